@@ -1,0 +1,1 @@
+"""Pointwise log-likelihoods, forecast scores, predictive checks and prior sensitivity."""

@@ -1,0 +1,1 @@
+"""The papers' classical estimators and published results."""

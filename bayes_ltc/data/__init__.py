@@ -1,0 +1,1 @@
+"""Files and surveys to counts, panels and age-by-year surfaces."""

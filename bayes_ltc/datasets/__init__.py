@@ -1,0 +1,1 @@
+"""The embedded examples, and synthetic data drawn from a fit."""

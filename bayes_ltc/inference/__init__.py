@@ -1,0 +1,1 @@
+"""The PyMC declarations, sampling and diagnostics."""

@@ -1,0 +1,1 @@
+"""Compiled kernels on small generator matrices."""

@@ -1,0 +1,1 @@
+"""Fits: draws, specification and provenance; their file; the published estimates."""

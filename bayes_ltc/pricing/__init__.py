@@ -1,0 +1,1 @@
+"""Cash flows, premiums, reserves, portfolios and the sources of their risk."""

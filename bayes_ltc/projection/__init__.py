@@ -1,0 +1,1 @@
+"""Draws to future rates, occupancy, expectancies, life tables and life histories."""

@@ -1,0 +1,99 @@
+"""A life to project or insure."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.limits import MAX_AGE, MAX_LIVES, check_limit
+
+DEFAULT_MAX_AGE = 110
+
+
+def _spell_sex(value: Any) -> Any:
+    folded = value.strip().casefold() if isinstance(value, str) else value
+    return {"m": "male", "f": "female"}.get(folded, folded) if isinstance(folded, str) else value
+
+
+Sex = Annotated[Literal["male", "female"], BeforeValidator(_spell_sex)]
+
+
+class Life(Spec):
+    """A person who is exactly ``age`` at the start of ``year``.
+
+    Parameters
+    ----------
+    age
+        A whole age.
+    sex
+        ``"male"`` or ``"female"``; needed if the model has it.
+    state
+        The starting state, healthy by default, or shares that sum to 1: ``{"H": 0.9, "D": 0.1}``.
+    year
+        By default the fit's last observed period.
+    max_age
+        Nothing is counted or paid past it. By default 110, and no limit for Lee-Carter fits.
+    covariates
+        A value for each of the model's covariates.
+    """
+
+    age: int = Field(ge=0, lt=MAX_AGE)
+    sex: Sex | None = None
+    state: str | dict[str, float] | None = None
+    year: int | None = None
+    max_age: int | None = Field(default=None, le=MAX_AGE)
+    covariates: dict[str, float] = Field(default_factory=dict)
+
+    @field_validator("covariates")
+    @classmethod
+    def _fold_names(cls, values: dict[str, float]) -> dict[str, float]:
+        return {name.strip().casefold().replace(" ", "_"): v for name, v in values.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_age is not None and self.age >= self.max_age:
+            raise ValueError(f"age {self.age} is not below the last age, max_age {self.max_age}")
+        if isinstance(self.state, dict):
+            shares = self.state.values()
+            if min(shares, default=0) < 0 or not math.isclose(sum(shares), 1, abs_tol=1e-6):
+                raise ValueError(f"shares of states must be at least 0 and sum to 1: {self.state}")
+        return self
+
+    def columns(self) -> dict[str, Any]:
+        """The life as columns of a result table."""
+        state = self.state
+        if isinstance(state, dict):
+            state = " + ".join(f"{share:g} {name}" for name, share in state.items())
+        values = {"age": self.age, "sex": self.sex, "state": state, "year": self.year}
+        values |= {"max_age": self.max_age, **self.covariates}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+type Lives = Life | Sequence[Life]
+
+
+def life_grid(covariates: dict[str, Sequence[float]] | None = None, **choices: Any) -> list[Life]:
+    """Every combination of the values given for each of `Life`'s fields and covariates."""
+    fields = {name: values for name, values in choices.items() if values}
+    covariates = covariates or {}
+    check_limit("lives", math.prod(map(len, [*fields.values(), *covariates.values()])), MAX_LIVES)
+    return [
+        Life(
+            **dict(zip(fields, own, strict=True)),
+            covariates=dict(zip(covariates, extra, strict=True)),
+        )
+        for own in itertools.product(*fields.values())
+        for extra in itertools.product(*covariates.values())
+    ]
+
+
+def as_list(lives: Lives) -> list[Life]:
+    found = [lives] if isinstance(lives, Life) else list(lives)
+    if not found or not all(isinstance(life, Life) for life in found):
+        raise InputError("give a Life, or a list of one or more of them")
+    check_limit("lives", len(found), MAX_LIVES)
+    return found

@@ -1,0 +1,258 @@
+"""The multi-state model: log rate = terms + trend t + loading psi(t), over any state graph."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+
+from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.errors import listing, unknown
+from bayes_ltc.spec.priors import Normal, Prior, RateBetween
+from bayes_ltc.spec.states import StateGraph, Transition, ends
+from bayes_ltc.spec.terms import BUILT_IN, canonical, contained, name_of, powers
+
+type Variant = Literal["static", "trend", "frailty"]
+Term = Annotated[str, AfterValidator(canonical)]
+
+DEFAULT_TERMS = ("age", "female")
+SPAN_YEARS = 25.0
+"""Default priors let a log rate move by about 1 over this many years of age or time."""
+
+
+class Tie(Spec):
+    """One coefficient of a term, shared by several transitions."""
+
+    term: Term
+    transitions: tuple[Transition, ...] = Field(min_length=2)
+
+
+class Coefficient(NamedTuple):
+    """A free coefficient: a term on one transition, or on several if it is tied."""
+
+    term: str
+    transitions: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return f"{self.term}[{', '.join(self.transitions)}]"
+
+
+class MultiState(StateGraph):
+    """A continuous-time Markov model with log-linear annual rates.
+
+    Parameters
+    ----------
+    transitions
+        The direct transitions, each written ``"H->D"``.
+    disabled, ill
+        The states that count as disabled (they trigger care benefits) and as chronically ill.
+    healthy
+        The state that healthy life expectancy counts: H, or else the first state.
+    dead
+        The dead states: by default those with no way out that are neither disabled nor ill.
+    variant
+        ``"static"``; ``"trend"``, adding a slope in the period index t; or ``"frailty"``, adding
+        also a loading on the random walk psi(t).
+    terms
+        Terms of every transition besides the intercept: ``"age"``, ``"age^2"``, ``"female"``, a
+        covariate, or a product such as ``"age:female"``. By default age and female, as far as
+        the data have them.
+    transition_terms
+        Terms that replace ``terms`` on single transitions.
+    ties
+        Coefficients shared between transitions.
+    priors
+        Priors by name: ``"age"`` for every transition or ``"age[H->D]"`` for one. They apply to
+        centred terms, so ``intercept`` is the log rate of a man at the reference age and year.
+    overdispersion
+        Negative binomial counts in place of Poisson ones.
+    likelihood
+        For panels: ``"exact"``, or the papers' ``"midpoint"`` dating of transitions.
+    origin, period
+        The clock, t = 1 + floor((year - origin) / period). By default the data's first year and
+        wave spacing.
+    reference_age, reference_year
+        Where age and trend are centred. The year defaults to the middle of the data.
+    covariate_scales
+        The centre and spread of each covariate. By default those of the data, and 0 and 1 for
+        a covariate that is 0 or 1.
+    """
+
+    family: Literal["multi-state"] = "multi-state"
+    name: str = "custom"
+    variant: Variant = "static"
+    terms: tuple[Term, ...] | None = None
+    transition_terms: dict[Transition, tuple[Term, ...]] = Field(default_factory=dict)
+    ties: tuple[Tie, ...] = ()
+    priors: dict[str, Prior] = Field(default_factory=dict)
+    overdispersion: bool = False
+    likelihood: Literal["exact", "midpoint"] = "exact"
+    origin: float | None = None
+    period: PositiveFloat | None = None
+    reference_age: float = 75.0
+    reference_year: float | None = None
+    covariate_scales: dict[str, Normal] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        self._check_terms()
+        self._check_ties()
+        self._check_priors()
+        return self
+
+    def _check_terms(self) -> None:
+        tied = (transition for tie in self.ties for transition in tie.transitions)
+        for transition in (*self.transition_terms, *tied):
+            if transition not in self.transitions:
+                raise ValueError(unknown("transition", transition, self.transitions))
+        for transition in self.transitions:
+            terms = self.terms_of(transition)
+            if "loading" in terms:
+                raise ValueError("loading is not listed as a term; choose variant 'frailty'")
+            if self.variant == "static" and any("trend" in dict(powers(term)) for term in terms):
+                raise ValueError("the static variant has no trend; choose variant 'trend'")
+            for term in terms:
+                # Otherwise the model would depend on where its variables are centred.
+                if lacking := {name_of(lower) for lower in contained(term)} - set(terms):
+                    raise ValueError(f"the term {term!r} also needs {listing(sorted(lacking))}")
+
+    def _check_ties(self) -> None:
+        seen = set()
+        for tie in self.ties:
+            if tie.term == "intercept":
+                raise ValueError("intercepts cannot be tied")
+            for transition in tie.transitions:
+                if tie.term not in self._parameters_of(transition):
+                    raise ValueError(f"the tied term {tie.term!r} is not in {transition}")
+                if (tie.term, transition) in seen:
+                    raise ValueError(f"{tie.term}[{transition}] is tied twice")
+                seen.add((tie.term, transition))
+                self._check_higher_terms(tie, transition)
+
+    def _check_higher_terms(self, tie: Tie, transition: str) -> None:
+        """A tie must hold on the raw scale as well as on the centred one."""
+        for term in self.terms_of(transition):
+            if term == tie.term or tie.term not in map(name_of, contained(term)):
+                continue
+            rest = set(powers(term)) - set(powers(tie.term))
+            alike = any(
+                other.term == term and set(tie.transitions) <= set(other.transitions)
+                for other in self.ties
+            )
+            if rest != {("female", 1)} and not alike:
+                raise ValueError(f"{tie.term!r} is tied, so {term!r} must be tied in the same way")
+
+    def _check_priors(self) -> None:
+        names = [*self.parameters, *["dispersion"] * self.overdispersion]
+        names += [f"{c.term}[{each}]" for c in self.coefficients for each in c.transitions]
+        for name, prior in self.priors.items():
+            if name not in names:
+                raise ValueError(unknown("prior", name, names))
+            if isinstance(prior, RateBetween) and not name.startswith(("intercept", "dispersion")):
+                raise ValueError(f"the prior {name!r} is on a slope: give it a mean and sd")
+        for coefficient in self.coefficients:
+            if len(set(self._own_priors(coefficient))) > 1:
+                raise ValueError(f"the tied coefficient {coefficient.label} has two priors")
+
+    def terms_of(self, transition: str) -> tuple[str, ...]:
+        """The terms of one transition, with the intercept and the trend but not the loading."""
+        common = DEFAULT_TERMS if self.terms is None else self.terms
+        trend = () if self.variant == "static" else ("trend",)
+        listed = self.transition_terms.get(transition, common)
+        return tuple(dict.fromkeys(("intercept", *listed, *trend)))
+
+    def _parameters_of(self, transition: str) -> tuple[str, ...]:
+        return (*self.terms_of(transition), *["loading"] * (self.variant == "frailty"))
+
+    @cached_property
+    def all_terms(self) -> tuple[str, ...]:
+        """Every term of any transition: the columns of the design matrix."""
+        return tuple(dict.fromkeys(t for each in self.transitions for t in self.terms_of(each)))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The terms, and the loading if there is one."""
+        return (*self.all_terms, *["loading"] * (self.variant == "frailty"))
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for term in self.all_terms for name, _ in powers(term)))
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(name for name in self.variables if name not in BUILT_IN)
+
+    @cached_property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        """The free coefficients, in the order of ``parameters``."""
+        shared = {(t.term, each): t.transitions for t in self.ties for each in t.transitions}
+        found = (
+            Coefficient(term, shared.get((term, transition), (transition,)))
+            for term in self.parameters
+            for transition in self.transitions
+            if term in self._parameters_of(transition)
+        )
+        return tuple(dict.fromkeys(found))
+
+    def unit_of(self, term: str) -> float:
+        """The size of coefficient that moves a log rate by about 1 over its variables' span."""
+        period = self.period or 1.0
+        if term == "loading":
+            return 0.1 * math.sqrt(period)
+        spans = {name: scale.sd for name, scale in self.covariate_scales.items()}
+        spans |= {"age": SPAN_YEARS, "trend": SPAN_YEARS / period}
+        return math.prod(spans.get(name, 1.0) ** -power for name, power in powers(term))
+
+    def _own_priors(self, coefficient: Coefficient) -> list[Normal | RateBetween]:
+        names = (f"{coefficient.term}[{each}]" for each in coefficient.transitions)
+        return [self.priors[name] for name in names if name in self.priors]
+
+    def prior_of(self, coefficient: Coefficient) -> Normal | RateBetween:
+        """The most specific prior given for a coefficient, or else the default."""
+        term, transition = coefficient.term, coefficient.transitions[0]
+        if own := self._own_priors(coefficient):
+            return own[0]
+        if term in self.priors:
+            return self.priors[term]
+        kind = self.kind_of(transition)
+        if term == "intercept":
+            if kind != "mortality":
+                return RateBetween(lower=0.002, upper=1.0)
+            if ends(transition)[0] in self.disabled:
+                return RateBetween(lower=0.02, upper=0.8)
+            return RateBetween(lower=0.005, upper=0.2)
+        if term == "age":
+            return Normal(mean=0.07, sd=0.04) if kind == "mortality" else Normal(sd=0.07)
+        return Normal(sd=self.unit_of(term))
+
+    @property
+    def dispersion_prior(self) -> Normal | RateBetween:
+        """The prior of a cell's extra-Poisson coefficient of variation."""
+        return self.priors.get("dispersion", RateBetween(lower=0.02, upper=0.6))
+
+    def prior_table(self) -> dict[str, str]:
+        """Every prior in words, by name."""
+        table = {c.label: str(self.prior_of(c)) for c in self.coefficients}
+        if self.variant == "frailty":
+            table["frailty"] = "random walk from 0 with Normal(0, 1) steps"
+        if self.overdispersion:
+            table["dispersion"] = str(self.dispersion_prior)
+        return table
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} {self.variant}"
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.title} model",
+            f"States: {', '.join(self.states)} (disabled: {listing(self.disabled) or 'none'})",
+            f"Priors (an intercept is the annual rate of a man aged {self.reference_age:g}):",
+            *(f"  {name} ~ {prior}" for name, prior in self.prior_table().items()),
+        ]
+        if self.period is None and self.variant != "static":
+            lines.append("Time priors are shown for one-year periods until data set the clock.")
+        if set(self.covariates) - set(self.covariate_scales):
+            lines.append("Default priors of covariates that are not 0 or 1 are per SD in the data.")
+        return "\n".join(lines)

@@ -1,0 +1,73 @@
+"""Where data come from and how to read them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.lives import Sex
+
+
+def _span(value: Any) -> Any:
+    ends = value.split("-") if isinstance(value, str) else value
+    try:
+        first, last = (int(end) for end in ends)
+    except (TypeError, ValueError):
+        raise ValueError(f"give a first and a last value, as in 1972-2006, not {value!r}") from None
+    if first > last:
+        raise ValueError(f"the range {first}-{last} runs backwards")
+    return first, last
+
+
+Span = Annotated[tuple[int, int], BeforeValidator(_span)]
+
+
+class Layout(Spec):
+    """What a table does not say about itself.
+
+    Parameters
+    ----------
+    columns
+        Our name for a column, to the file's: ``{"id": "PTNUM"}``.
+    states, sexes
+        The file's label, to ours: ``{"1": "H"}``, ``{"1": "male", "2": "female"}``.
+    decimal, date_order, encoding, sheet
+        Needed only when the file is ambiguous, and the error then says which.
+    """
+
+    columns: dict[str, str] = Field(default_factory=dict)
+    states: dict[str, str] = Field(default_factory=dict)
+    sexes: dict[str, Sex] = Field(default_factory=dict)
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class DataSource(Layout):
+    """A data set: a file or ``example:NAME``, its layout, and the part of it to use.
+
+    Parameters
+    ----------
+    path
+        Counts, a panel, a survey file or deaths.
+    years, ages, sex
+        Keep only these; the ranges include both ends.
+    survey, trigger, variables, weights
+        For a survey file: its layout, the benefit trigger, renamed variables, and whether to use
+        its weights.
+    exposures, health, bad_health
+        For Lee-Carter: the other files, and the answers that count as bad health.
+    """
+
+    path: str
+    years: Span | None = None
+    ages: Span | None = None
+    sex: Sex | None = None
+    survey: str | None = None
+    trigger: Literal["2-adl", "3-adl", "2-adl-or-cognitive", "adl-count"] | None = None
+    variables: dict[str, str] = Field(default_factory=dict)
+    weights: bool = False
+    exposures: str | None = None
+    health: str | None = None
+    bad_health: Literal["poor", "fair-or-poor"] | None = None

@@ -1,0 +1,1 @@
+"""Running an analysis file, and grids of them."""

@@ -1,0 +1,57 @@
+"""Keeping the account of what was read, used, repaired and dropped."""
+
+from typing import Any, Literal, Self
+
+from bayes_ltc.data.info import DataInfo, Tally
+from bayes_ltc.data.tables import Table
+from bayes_ltc.data.values import is_synthetic
+
+type Unit = Literal["people", "visits", "rows", "cells"]
+
+
+class Account:
+    """Adds to a data set's account and notes. What was read is either used or dropped."""
+
+    def __init__(self, info: DataInfo) -> None:
+        self._info = info
+        self._tallies = list(info.account)
+        self._notes = list(info.notes)
+
+    @classmethod
+    def of(cls, *tables: Table) -> Self:
+        """A new account, named after the first table."""
+        name = tables[0].name if tables[0].path else "data"
+        account = cls(DataInfo(name=name, synthetic=any(map(is_synthetic, tables))))
+        for table in tables:
+            if table.remarks:
+                account.note(
+                    f"{table.remarks:,} lines of {table.name} were skipped as comments, footnotes "
+                    "or repeats of the header."
+                )
+        return account
+
+    def _add(self, unit: Unit, outcome: Any, number: Any, reason: str) -> None:
+        if number:
+            self._tallies.append(
+                Tally(unit=unit, outcome=outcome, number=int(number), reason=reason)
+            )
+
+    def read(self, unit: Unit, number: Any, reason: str = "") -> None:
+        self._add(unit, "read", number, reason)
+
+    def repaired(self, unit: Unit, number: Any, reason: str) -> None:
+        self._add(unit, "repaired", number, reason)
+
+    def dropped(self, unit: Unit, number: Any, reason: str) -> None:
+        self._add(unit, "dropped", number, reason)
+
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
+    def close(self, **used: int) -> DataInfo:
+        """The data's information, with the numbers now in use by unit."""
+        tallies = [t for t in self._tallies if t.outcome != "used" or t.unit not in used]
+        for unit, number in used.items():
+            tallies.append(Tally.from_dict({"unit": unit, "outcome": "used", "number": number}))
+        return self._info.replace(account=tallies, notes=self._notes)

@@ -1,0 +1,71 @@
+"""Column names: folding them, and finding the header among a file's first rows."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+HEADER_SEARCH_ROWS = 200
+
+ALIASES = {
+    "sex": ("gender",),
+    "from": ("from_state", "state_from"),
+    "to": ("to_state", "state_to"),
+    "count": ("counts",),
+    "exposure": ("exposures", "person_years", "exposure_years", "exposure_(years)"),
+    "age": ("age_band", "age_group", "age_(years)"),
+    "year": ("calendar_year",),
+    "id": ("person_id",),
+    "date": ("visit_date", "interview_date"),
+    "birth_date": ("date_of_birth", "dob"),
+    "term": ("maturity", "term_(years)", "maturity_(years)", "term_years"),
+    "rate": ("spot_rate", "spot", "yield"),
+    "respondents": ("sample_size",),
+}
+"""Other usual names of a column, tried only when the file lacks our own."""
+
+type Keep = Callable[[str], bool]
+
+
+@dataclass
+class Grid:
+    """A file's cells under its header: columns by position, indexed by the file's row."""
+
+    header: list[str]
+    cells: pd.DataFrame
+    separator: str | None = None
+    title: str = ""
+    labels: dict[int, dict[object, str]] = field(default_factory=dict)
+
+
+def tidy(text: object) -> str:
+    """Text without invisible characters or outer spaces."""
+    visible = re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", str(text)))
+    return " ".join(visible.split())
+
+
+def fold(name: object) -> str:
+    """A header in lower case, with underscores for spaces."""
+    return re.sub(r"^'(?='*[=+\-@])", "", tidy(name)).casefold().replace(" ", "_")
+
+
+def squash(name: object) -> str:
+    """A header without its word breaks, so that ``MaxAge`` and ``max-age`` match ``max_age``."""
+    return re.sub(r"[_.\-#]", "", fold(name))
+
+
+def spellings(names: Iterable[str]) -> set[str]:
+    return {squash(each) for name in names for each in (name, *ALIASES.get(name, ()))}
+
+
+def find_header(rows: Sequence[Sequence[object]], known: Collection[str]) -> tuple[int, int, int]:
+    """The row with the most known names, or else the widest: (names, filled cells, position)."""
+    best = (0, 0, 0)
+    for position, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        filled = [cell for cell in row if cell is not None and str(cell).strip()]
+        names = len({squash(cell) for cell in filled if isinstance(cell, str)}.intersection(known))
+        if names > best[0] or (not best[0] and len(filled) > best[1]):
+            best = (names, len(filled), position)
+    return best

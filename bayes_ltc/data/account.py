@@ -45,6 +45,9 @@ class Account:
     def dropped(self, unit: Unit, number: Any, reason: str) -> None:
         self._add(unit, "dropped", number, reason)
 
+    def used(self, unit: Unit, number: Any) -> None:
+        self._add(unit, "used", number, "")
+
     def note(self, text: str) -> None:
         if text not in self._notes:
             self._notes.append(text)

@@ -7,10 +7,14 @@ from typing import Any
 from bayes_ltc.data import read_counts, read_panel
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.read_surfaces import read_surfaces
 from bayes_ltc.data.select import select
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.data.surveys.clhls import read_clhls
+from bayes_ltc.data.surveys.hrs import read_hrs
+from bayes_ltc.data.surveys.layouts import SURVEYS
 from bayes_ltc.data.tables import column_option, read_table
-from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
@@ -46,10 +50,47 @@ def _counts_or_panel(source: DataSource) -> Counts | Panel:
     return read_panel.panel_from(table)
 
 
+def _survey(source: DataSource, model: MultiState) -> Panel:
+    survey = str(source.survey).casefold()
+    if survey not in (*SURVEYS, "clhls"):
+        raise InputError(unknown("survey", source.survey, [*SURVEYS, "clhls"]))
+    why = "with a survey, whose codes are known; rename its variables with variables"
+    _refuse(source, ("columns", "states", "sexes"), why)
+    layout = {name: value for name, value in _layout(source).items() if value}
+    if survey == "clhls":
+        _refuse(source, ("variables", "weights"), "with CLHLS")
+        return read_clhls(source.path, model=model, trigger=source.trigger, **layout)
+    return read_hrs(
+        source.path,
+        model=model,
+        trigger=source.trigger,
+        survey=survey,
+        variables=source.variables,
+        weights=source.weights,
+        **layout,
+    )
+
+
 def _multi_state(source: DataSource, model: MultiState) -> Counts | Panel:
     _refuse(source, _SURFACES, "with a multi-state model, only with lee-carter")
-    data: Any = _counts_or_panel(source)
+    data: Any = _survey(source, model) if source.survey else _counts_or_panel(source)
     return select(data, source.years, source.ages, source.sex)
+
+
+def _surfaces(source: DataSource) -> Surfaces:
+    _refuse(source, (*_SURVEY, "states", "date_order"), "with a Lee-Carter model")
+    if not source.health:
+        _refuse(source, ("bad_health",), "without health data: give --health FILE")
+    return read_surfaces(
+        source.path,
+        source.exposures,
+        source.health,
+        years=source.years,
+        ages=source.ages,
+        sex=source.sex,
+        bad_health=source.bad_health or "poor",
+        **_layout(source),
+    )
 
 
 def load_source(source: DataSource, model: Model) -> Counts | Panel | Surfaces:
@@ -58,8 +99,7 @@ def load_source(source: DataSource, model: Model) -> Counts | Panel | Surfaces:
     Counts and panels are told apart by their columns. The result's ``info.source`` has absolute
     paths, so that the data can be found again from another folder.
     """
-    assert not isinstance(model, LeeCarter)
-    data = _multi_state(source, model)
+    data = _surfaces(source) if isinstance(model, LeeCarter) else _multi_state(source, model)
     paths = {
         name: str(Path(path).expanduser().resolve())
         for name in ("path", "exposures", "health")

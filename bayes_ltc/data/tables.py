@@ -210,6 +210,7 @@ def read_table(
     *,
     keep: Keep | None = None,
     cased: Mapping[str, str] | None = None,
+    shared: bool = False,
 ) -> Table:
     """Read text, Excel, Parquet, Stata, SAS or SPSS, or take a DataFrame.
 
@@ -225,6 +226,8 @@ def read_table(
         Which folded headers to read, for very wide files.
     cased
         Our names for headers whose letter case matters.
+    shared
+        Whether the layout serves other files too, and so may name columns that this one lacks.
     """
     layout, cased = layout or Layout(), cased or {}
     if isinstance(source, pd.DataFrame):
@@ -235,5 +238,9 @@ def read_table(
         grid = read_grid(path, layout, spellings([*known, *cased, *layout.columns.values()]), keep)
     else:
         raise InputError(f"give a file's path or a DataFrame, not {type(source).__name__}")
+    if shared:
+        present = set(map(fold, grid.header))
+        columns = {ours: own for ours, own in layout.columns.items() if fold(own) in present}
+        table.layout = layout.replace(columns=columns)
     check_limit(f"rows in {table.name}", len(grid.cells), MAX_ROWS)
     return _table(grid, table, known, cased)

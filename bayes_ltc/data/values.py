@@ -151,7 +151,8 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
             "A spreadsheet may have turned a band such as 5-9 into it: "
             "format the column as text and type the band again",
         )
-        first, last = (recode(text, lambda x, end=end: _band(x)[end], float) for end in (0, 1))  # type: ignore[misc]
+        first = recode(text, lambda label: _band(label)[0], float)
+        last = recode(text, lambda label: _band(label)[1], float)
         single = parse_numbers(table, name, text[first.isna()])
         first, last = first.fillna(single), last.fillna(single)
     table.refuse(name, first.isna(), "is not an age or a band such as 50-54")
@@ -167,6 +168,10 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
 
 def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
     found, filled = {}, table[name].notna()
+    if isinstance(table[name].dtype, pd.StringDtype):
+        worded = table[name][table[name].str.contains(r"^[A-Za-z]")]
+        if 2 * len(worded) > filled.sum() and worded.nunique() > 5 * MOST_LEVELS:
+            return {}  # Names and references, which are slow to parse and never covariates.
     values = loose_numbers(table, name)
     if (values.isna() & filled).any():
         values = max(values, _loose_flags(table, name), key=lambda each: each.count())

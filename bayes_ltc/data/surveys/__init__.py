@@ -1,0 +1,1 @@
+"""Ageing surveys in their own wide layouts, to panels."""

@@ -17,7 +17,8 @@ def input_error(error: ValidationError) -> InputError:
     lines = []
     for mistake in error.errors():
         key = ".".join(str(part) for part in mistake["loc"])
-        lines.append(f"{key}: {mistake['msg']}" if key else mistake["msg"])
+        reason = mistake["msg"].removeprefix("Value error, ")
+        lines.append(f"{key}: {reason}" if key else reason)
     if len(lines) == 1:
         return InputError(lines[0])
     return InputError(f"{len(lines)} mistakes:\n" + "\n".join(f"  {line}" for line in lines))
@@ -71,7 +72,7 @@ class Spec(BaseModel, metaclass=_SpecType):
             case "missing":
                 return "is required"
             case "reworded" | "value_error":
-                return mistake["msg"].removeprefix("Value error, ")
+                return mistake["msg"]
         return f"{mistake['msg'].removeprefix('Input ')}, not {mistake['input']!r:.60}"
 
     @classmethod
@@ -90,7 +91,8 @@ class Spec(BaseModel, metaclass=_SpecType):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        return self.from_dict({**dict(self), **changes})
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.from_dict(fields | changes)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

@@ -1,12 +1,13 @@
-"""The valuation basis: interest and stresses."""
+"""The valuation basis: interest, stresses and the Lee-Carter forecast."""
 
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bayes_ltc.spec.base import Spec
 from bayes_ltc.spec.errors import InputError, unknown
-from bayes_ltc.spec.policies import AnnualRate
+from bayes_ltc.spec.policies import AnnualRate, check_annual_rate
 from bayes_ltc.spec.states import Transition
 
 
@@ -61,21 +62,51 @@ def _by_name(value: Any) -> Any:
     return {"name": value, "shocks": STRESSES[value]}
 
 
-StressField = Annotated[Stress, BeforeValidator(_by_name)]
+def _rate_or_curve(value: Any) -> Any:
+    if isinstance(value, YieldCurve | dict):
+        return YieldCurve.model_validate(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"give a rate such as 0.03 or a yield curve, not {value!r}")
+    return check_annual_rate(float(value))
+
+
+class Forecast(Spec):
+    """How a Lee-Carter fit is turned into life tables.
+
+    Parameters
+    ----------
+    table
+        ``"cohort"`` follows a life through the years; ``"period"`` keeps one year's rates.
+    risk
+        ``"all"``, or ``"process"``: future shocks alone, with parameters at their means.
+    jump_off
+        Forecast from the ``"fitted"`` or the ``"observed"`` rates of the last year.
+    convention
+        ``"complete"`` expectations, or Yang's (2010) ``"curtate"`` ones with q = m / (1 + m).
+    """
+
+    table: Literal["cohort", "period"] = "cohort"
+    risk: Literal["all", "process"] = "all"
+    jump_off: Literal["fitted", "observed"] = "fitted"
+    convention: Literal["complete", "curtate"] = "complete"
 
 
 class Basis(Spec):
-    """Interest, as an annual effective rate or a curve, and an optional stress."""
+    """Everything besides the fit, the life and the policy that a result depends on.
 
-    interest: AnnualRate = 0.03
-    yield_curve: YieldCurve | None = None
-    stress: StressField | None = None
+    Parameters
+    ----------
+    interest
+        An annual effective rate, or a `YieldCurve`.
+    stress
+        A `Stress`, or a preset: ``"longevity"``, ``"mortality"`` or ``"disability"``.
+    forecast
+        A `Forecast`, for Lee-Carter fits.
+    seed
+        Fixes the future paths. By default the fit's seed, so that all its results share them.
+    """
 
-    @classmethod
-    def of(cls, interest: float | YieldCurve = 0.03, stress: str | Stress | None = None) -> Self:
-        key = "yield_curve" if isinstance(interest, YieldCurve) else "interest"
-        return cls.from_dict({key: interest, "stress": stress})
-
-    @property
-    def discounting(self) -> float | YieldCurve:
-        return self.yield_curve or self.interest
+    interest: Annotated[float | YieldCurve, BeforeValidator(_rate_or_curve)] = 0.03
+    stress: Annotated[Stress, BeforeValidator(_by_name)] | None = None
+    forecast: Forecast | None = None
+    seed: int | None = Field(default=None, ge=0)

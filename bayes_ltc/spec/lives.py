@@ -68,7 +68,12 @@ class Life(Spec):
         state = self.state
         if isinstance(state, dict):
             state = " + ".join(f"{share:g} {name}" for name, share in state.items())
-        values = {"age": self.age, "sex": self.sex, "state": state, "year": self.year}
+        values: dict[str, Any] = {
+            "age": self.age,
+            "sex": self.sex,
+            "state": state,
+            "year": self.year,
+        }
         values |= {"max_age": self.max_age, **self.covariates}
         return {name: value for name, value in values.items() if value is not None}
 

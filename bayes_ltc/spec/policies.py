@@ -16,8 +16,8 @@ def _fraction(value: float) -> float:
     return value
 
 
-def _annual_rate(value: float) -> float:
-    if abs(value) >= 0.25:
+def check_annual_rate(value: float) -> float:
+    if not abs(value) < 0.25:
         raise ValueError(
             f"give it as a fraction below 0.25: {value / 100:g} for {value:g}%, not {value:g}"
         )
@@ -31,7 +31,7 @@ def _not_negative(value: float | dict[str, float]) -> float | dict[str, float]:
 
 
 Fraction = Annotated[float, Field(ge=0), AfterValidator(_fraction)]
-AnnualRate = Annotated[float, AfterValidator(_annual_rate)]
+AnnualRate = Annotated[float, AfterValidator(check_annual_rate)]
 Benefit = Annotated[float | dict[str, float], AfterValidator(_not_negative)]
 
 

@@ -1,0 +1,87 @@
+"""The examples that come with the package, and data from any source."""
+
+import dataclasses
+from collections.abc import Callable
+from importlib.resources import as_file, files
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.load import load_source
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.read_counts import read_counts
+from bayes_ltc.data.select import select
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.national import synthetic_surfaces
+from bayes_ltc.datasets.synthetic import simulate_counts, simulate_panel
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.published import published
+from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.models import Model
+from bayes_ltc.spec.sources import DataSource
+
+type Data = Counts | Panel | Surfaces
+
+PREFIX = "example:"
+
+
+def _hrs() -> Counts:
+    with as_file(files(__package__) / "hrs-1998-2010-counts.csv") as path:
+        counts = read_counts(path)
+    info = counts.info.replace(
+        credit="Health and Retirement Study: Fong, Shao and Sherris (2015), Table 1",
+        notes=(
+            "The counts date transitions midway between interviews, which understates disability.",
+        ),
+    )
+    return Counts(counts.table, info)
+
+
+_FIVE, _THREE = "sherris-wei-2021", "sherris-wei-2021-three-state"
+EXAMPLES: dict[str, Callable[[], Data]] = {
+    "hrs-1998-2010": _hrs,
+    "synthetic-five-state": lambda: simulate_counts(published(_FIVE, "frailty", draws=1)),
+    "synthetic-three-state": lambda: simulate_counts(_three_state_truth()),
+    "synthetic-china": lambda: simulate_counts(
+        published("fu-2018-china", draws=1), people=42_000, ages=(65, 105), waves=8
+    ),
+    "synthetic-panel": lambda: simulate_panel(published(_THREE, "trend"), people=5000),
+    "synthetic-robinson-panel": lambda: simulate_panel(
+        published("fong-2015-robinson"), people=5000, waves=7
+    ),
+    "synthetic-lee-carter": synthetic_surfaces,
+}
+
+
+def _three_state_truth() -> Fit:
+    """The three-state paper prints no frailty path, so its loadings get the five-state one."""
+    truth = published(_THREE, "frailty", draws=1)
+    truth.posterior["frailty"][:] = published(_FIVE, "frailty", draws=1).posterior["frailty"]
+    return truth
+
+
+def example(name: str) -> Data:
+    """An example data set.
+
+    Parameters
+    ----------
+    name
+        ``hrs-1998-2010``: real three-state counts. The rest are synthetic, and seeded:
+        ``synthetic-five-state``, ``synthetic-three-state`` and ``synthetic-china`` (counts from
+        the published frailty estimates); ``synthetic-panel`` and ``synthetic-robinson-panel``
+        (5,000 people seen every two years); ``synthetic-lee-carter`` (deaths and health).
+    """
+    if name not in EXAMPLES:
+        raise InputError(unknown("example", name, EXAMPLES))
+    data = EXAMPLES[name]()
+    info = data.info.replace(name=PREFIX + name, source=DataSource(path=PREFIX + name))
+    return dataclasses.replace(data, info=info)
+
+
+def open_data(source: DataSource, model: Model) -> Data:
+    """The data in a file, or in ``example:NAME``."""
+    if not source.path.startswith(PREFIX):
+        return load_source(source, model)
+    given = source.model_dump(exclude_defaults=True)
+    if idle := given.keys() - {"path", "years", "ages", "sex"}:
+        raise InputError(f"{listing(sorted(idle))} cannot apply to an example")
+    data = select(example(source.path.removeprefix(PREFIX)), source.years, source.ages, source.sex)
+    return dataclasses.replace(data, info=data.info.replace(source=source))

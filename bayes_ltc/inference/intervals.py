@@ -1,0 +1,197 @@
+"""A panel as segments of constant-rate pieces: split in full, or with like intervals grouped."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.pieces import split
+from bayes_ltc.inference import kernels
+from bayes_ltc.inference.cells import period_of
+from bayes_ltc.markov.graph import Edges
+from bayes_ltc.markov.segments import PIECES, START, log_probabilities
+from bayes_ltc.posterior.design import design_matrix
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.states import ALIVE, EITHER
+
+_AGE_BIN = 4.0
+_UNSEEN = 0
+"""The mask of a piece that does not end at a visit."""
+
+
+class Segments(NamedTuple):
+    """The data of `kernels.panel_segments`; see `markov.segments`."""
+
+    design: np.ndarray
+    edges: np.ndarray
+    masks: np.ndarray
+    segments: np.ndarray
+    pieces: np.ndarray
+    years: np.ndarray
+    weights: np.ndarray
+    tilt: np.ndarray
+
+    def log_probabilities(self, slopes: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        """Each segment's weighted log-likelihood."""
+        rates = kernels.panel_rates(slopes, shocks, self.design)
+        logs, _ = log_probabilities(rates, *self.edges, *self[2:7], False)
+        return logs * self.weights
+
+
+def _codes(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each distinct row, in sorted order, and the first row with each code."""
+    if columns.columns.empty:
+        return np.zeros(len(columns), dtype=np.int64), np.zeros(1, dtype=np.int64)
+    codes = columns.groupby(list(columns), sort=True).ngroup().to_numpy()
+    return codes, np.unique(codes, return_index=True)[1]
+
+
+def _averaging(group: np.ndarray, member: np.ndarray, weight: np.ndarray) -> sparse.csr_array:
+    """The matrix that takes weighted means of members within groups."""
+    return sparse.csr_array((weight / np.bincount(group, weight)[group], (group, member)))
+
+
+class Intervals:
+    """The spans between successive visits of a conformed panel."""
+
+    def __init__(self, model: MultiState, panel: Panel, periods: int) -> None:
+        self.model, self.periods = model, periods
+        table = self._informative(panel.table)
+        label, labels = pd.factorize(table["state"])
+        named = [model.live_states if text == ALIVE else text.split(EITHER) for text in labels]
+        allowed = np.array([np.isin(model.states, states) for states in named])
+        self.masks = np.vstack([np.ones(len(model.states)), allowed])
+        state = np.where(allowed.sum(axis=1) == 1, allowed.argmax(axis=1), -1)[label]
+
+        ends = np.flatnonzero(table["id"].duplicated().to_numpy())
+        self.starts, time = table.iloc[ends - 1], table["year" if "year" in table else "age"]
+        self.duration = time.to_numpy()[ends] - time.to_numpy()[ends - 1]
+        dies = (state[ends] >= len(model.live_states)) & table["exact"].to_numpy(bool)[ends]
+        self.mask = np.where(dies, _UNSEEN, label[ends] + 1)
+        # A segment begins at every known state; it has one interval unless a state is uncertain.
+        self.first = np.flatnonzero(state[ends - 1] >= 0)
+        self.last = np.append(self.first[1:], len(ends)) - 1
+        self.start_state = state[ends - 1][self.first]
+        self.death_state = np.where(dies, state[ends], -1)[self.last]
+        weight = self.starts["weight"].to_numpy(float) if "weight" in table else np.ones(len(ends))
+        self.weight = weight[self.first] / weight[self.first].mean()
+        self._split()
+
+    def _informative(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Without visits that say only "alive" when the next row says so too."""
+        same = [name for name in ("id", *self.model.covariates) if name in table]
+        unchanged = (table[same] == table[same].shift()).all(axis=1)
+        undated = table["state"].isin(self.model.dead_states) & ~table["exact"].astype(bool)
+        followed = table["id"].duplicated(keep="last") & ~undated.shift(-1, fill_value=True)
+        return table[~((table["state"] == ALIVE) & unchanged & followed)]
+
+    def _split(self) -> None:
+        model, starts = self.model, self.starts
+        age = starts["age"].to_numpy() if "age" in model.variables else None
+        year = starts["year"].to_numpy() if model.variant != "static" else None
+        pieces = split(age, year, self.duration, model.origin, model.period)
+        self.span, self.years = pieces["span"].to_numpy(), pieces["duration"].to_numpy()
+        cells = pieces[["age"] * (age is not None) + ["year"] * (year is not None)].copy()
+        for name in (*["sex"] * ("female" in model.variables), *model.covariates):
+            cells[name] = starts[name].array[self.span]
+        self.row, distinct = _codes(cells)
+        cells = cells.iloc[distinct]
+        shares = np.eye(self.periods)[period_of(model, cells)]
+        self.design = np.hstack([design_matrix(model, cells, centred=True), shares])
+        self.last_piece = np.cumsum(np.bincount(self.span)) - 1
+
+    def _assemble(
+        self,
+        design: np.ndarray,
+        segments: list[np.ndarray],
+        pieces: list[np.ndarray],
+        years: np.ndarray,
+        weights: np.ndarray,
+    ) -> tuple[Segments, np.ndarray]:
+        table = np.column_stack(segments).astype(np.int64)
+        # Lanes work in step, so neighbours should have as many pieces as each other.
+        order = np.lexsort((table[:, START], table[:, PIECES]))
+        data = Segments(
+            np.ascontiguousarray(design),
+            np.stack(Edges.of(self.model)[:2]),
+            self.masks,
+            table[order],
+            np.column_stack(pieces).astype(np.int64),
+            np.array(years, dtype=float),
+            weights[order],
+            np.zeros((len(self.model.transitions), design.shape[1])),
+        )
+        return data, order
+
+    def in_full(self) -> tuple[Segments, np.ndarray]:
+        """Split at every birthday and period boundary; also each segment's person."""
+        mask = np.full(len(self.span), _UNSEEN)
+        mask[self.last_piece] = self.mask
+        end = self.last_piece[self.last]
+        begin = np.append(0, end[:-1] + 1)
+        death_row = np.where(self.death_state >= 0, self.row[end], -1)
+        segments = [self.start_state, begin, end - begin + 1, death_row, self.death_state]
+        data, order = self._assemble(
+            self.design, segments, [self.row, mask], self.years, self.weight
+        )
+        return data, pd.factorize(self.starts["id"])[0][self.first][order]
+
+    def _bins(self) -> pd.DataFrame:
+        """What segments must share to be grouped."""
+        model, starts, half = (
+            self.model,
+            self.starts.iloc[self.first],
+            self.duration[self.first] / 2,
+        )
+        count = self.last - self.first + 1
+        bins = {"count": count, "start": self.start_state, "death": self.death_state}
+        length = np.round(2 * np.log2(np.maximum(self.duration, 0.25)))
+        course = pd.DataFrame({"mask": self.mask, "length": length})
+        course["place"] = np.arange(len(length)) - self.first.repeat(count)
+        hashes = pd.util.hash_pandas_object(course, index=False).to_numpy()
+        if "age" in model.variables:
+            bins["age"] = (starts["age"].to_numpy() + half) // _AGE_BIN
+        bins["course"] = np.add.reduceat(hashes, self.first)
+        if model.variant != "static":
+            width = (model.period or 1) / (3 if model.variant == "frailty" else 1)
+            bins["year"] = (starts["year"].to_numpy() + half - (model.origin or 0)) // width
+        if "female" in model.variables:
+            bins["female"] = (starts["sex"] == "female").to_numpy()
+        for name, scale in model.covariate_scales.items():
+            if name in model.covariates:
+                bins[f" {name}"] = starts[name].to_numpy() // (scale.sd / 2)
+        return pd.DataFrame(bins)
+
+    def grouped(self) -> Segments:
+        """Like segments as one, with each interval a single piece at the group's mean terms."""
+        group, example = _codes(self._bins())
+        count = self.last - self.first + 1
+        begin = np.cumsum(count[example]) - count[example]
+        interval = np.arange(len(self.duration))
+        piece = begin[group].repeat(count) + interval - self.first.repeat(count)
+        weight = np.maximum(self.weight, 1e-300)
+        over_intervals = _averaging(piece, interval, weight.repeat(count))
+        within = _averaging(self.span, self.row, self.years)
+        design = (over_intervals @ within) @ self.design[: within.shape[1]]
+        mask = np.zeros(len(design), dtype=np.int64)
+        mask[piece] = self.mask
+
+        at_end = _averaging(group, self.row[self.last_piece[self.last]], weight)
+        dies = self.death_state[example] >= 0
+        death_row = np.where(dies, len(design) + np.cumsum(dies) - 1, -1)
+        segments = [
+            self.start_state[example],
+            begin,
+            count[example],
+            death_row,
+            self.death_state[example],
+        ]
+        return self._assemble(
+            np.vstack([design, (at_end @ self.design[: at_end.shape[1]])[dies]]),
+            segments,
+            [np.arange(len(design)), mask],
+            over_intervals @ self.duration,
+            np.bincount(group, self.weight),
+        )[0]

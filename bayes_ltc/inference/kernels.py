@@ -1,0 +1,144 @@
+"""Compiled log-likelihoods. Each returns its value and a gradient for every leading parameter.
+
+Multi-state kernels take ``slopes``, the coefficients as (transition, term), and ``shocks``, the
+loadings times the frailty as (transition, period). Constants are left out.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from bayes_ltc.markov.graph import OPTIONS, kernel
+from bayes_ltc.markov.segments import log_probabilities
+
+_LARGEST_LOG_RATE = math.log(1e8)
+
+
+@numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
+def cell_totals(
+    slopes: np.ndarray,
+    shocks: np.ndarray,
+    profiles: np.ndarray,
+    periods: np.ndarray,
+    exposure: np.ndarray,
+    totals: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Poisson counts whose rates are a profile's factor times a period's.
+
+    ``profiles`` is (term, profile), ``periods`` (term, period) and ``exposure`` (transition,
+    period, profile). Events enter only through ``totals``, (transition, term then period). So the
+    cost is one exponential a profile and period, not one a cell, whatever the number of people.
+    """
+    terms, size = profiles.shape
+    value, by_slope, by_shock = 0.0, np.empty(slopes.shape), np.empty(shocks.shape)
+    factor, weight = np.empty(size), np.empty(size)
+    for s in range(len(slopes)):
+        factor[:] = 0.0
+        weight[:] = 0.0
+        for k in range(terms):
+            slope = slopes[s, k]
+            value += slope * totals[s, k]
+            by_slope[s, k] = totals[s, k]
+            for p in range(size):
+                factor[p] += slope * profiles[k, p]
+        for p in range(size):
+            factor[p] = math.exp(factor[p])
+        for t in range(periods.shape[1]):
+            level = shocks[s, t]
+            value += level * totals[s, terms + t]
+            for k in range(terms):
+                level += slopes[s, k] * periods[k, t]
+            level, expected = math.exp(level), 0.0
+            for p in range(size):
+                weight[p] += level * exposure[s, t, p]
+                expected += factor[p] * exposure[s, t, p]
+            value -= level * expected
+            by_shock[s, t] = totals[s, terms + t] - level * expected
+            for k in range(terms):
+                by_slope[s, k] -= level * expected * periods[k, t]
+        for k in range(terms):
+            total = 0.0
+            for p in range(size):
+                total += weight[p] * factor[p] * profiles[k, p]
+            by_slope[s, k] -= total
+    return value, by_slope, by_shock
+
+
+@kernel
+def panel_rates(slopes: np.ndarray, shocks: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """(row, transition), where ``design`` has the terms and then each period's share."""
+    transitions, terms = slopes.shape
+    joined = np.empty((design.shape[1], transitions))
+    for s in range(transitions):
+        for k in range(len(joined)):
+            joined[k, s] = slopes[s, k] if k < terms else shocks[s, k - terms]
+    rates = design @ joined
+    for row in range(len(rates)):
+        for s in range(transitions):
+            rates[row, s] = math.exp(min(rates[row, s], _LARGEST_LOG_RATE))
+    return rates
+
+
+@kernel
+def panel_segments(
+    slopes: np.ndarray,
+    shocks: np.ndarray,
+    design: np.ndarray,
+    edges: np.ndarray,
+    masks: np.ndarray,
+    segments: np.ndarray,
+    pieces: np.ndarray,
+    years: np.ndarray,
+    weights: np.ndarray,
+    tilt: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """States seen at visits, plus a term that is linear in the parameters with slope ``tilt``."""
+    rates = panel_rates(slopes, shocks, design)
+    with_gradient = len(segments) > 0
+    logs, by_rate = log_probabilities(
+        rates, edges[0], edges[1], masks, segments, pieces, years, weights, with_gradient
+    )
+    joined, terms = by_rate.T @ design, slopes.shape[1]
+    value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.empty(shocks.shape)
+    for s in range(len(slopes)):
+        for k in range(terms):
+            value += tilt[s, k] * slopes[s, k]
+            by_slope[s, k] = joined[s, k] + tilt[s, k]
+        for t in range(shocks.shape[1]):
+            value += tilt[s, terms + t] * shocks[s, t]
+            by_shock[s, t] = joined[s, terms + t] + tilt[s, terms + t]
+    return value, by_slope, by_shock
+
+
+@kernel
+def _log_gamma_and_slope(x: float) -> tuple[float, float]:
+    """log Gamma(x) less a constant, and digamma(x), from one logarithm: Stirling's series."""
+    product, reciprocals = 1.0, 0.0
+    while x < 12.0:
+        product, reciprocals, x = product * x, reciprocals + 1 / x, x + 1
+    log, r = math.log(x), 1 / x
+    r2 = r * r
+    value = (x - 0.5) * log - x + r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 / 1680)))
+    slope = log - r / 2 - r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 / 240)))
+    return value - (math.log(product) if reciprocals else 0.0), slope - reciprocals
+
+
+@kernel
+def negative_binomial(
+    log_rate: np.ndarray, dispersion: np.ndarray, counts: np.ndarray, exposure: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Counts, whole or not, with variance mean + (dispersion[0] mean)^2."""
+    size = dispersion[0] ** -2
+    base, base_slope = _log_gamma_and_slope(size)
+    value, by_size, by_rate = 0.0, 0.0, np.zeros(len(counts))
+    for cell in range(len(counts)):
+        if exposure[cell] > 0:
+            count, ratio = counts[cell], exposure[cell] * math.exp(log_rate[cell]) / size
+            log_spread, residual = math.log(1 + ratio), (count - ratio * size) / (1 + ratio)
+            gamma, gamma_slope = _log_gamma_and_slope(count + size)
+            value += gamma - base + count * log_rate[cell] - (count + size) * log_spread
+            by_rate[cell] = residual
+            by_size += gamma_slope - base_slope - log_spread - residual / size
+    by_dispersion = np.full(1, -2 * by_size * size / dispersion[0])
+    return value - counts.sum() * math.log(size), by_rate, by_dispersion

@@ -1,0 +1,141 @@
+"""The Lee-Carter model in PyMC, for one surface of one sex."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.fft import dct
+
+from bayes_ltc.inference import kernels
+from bayes_ltc.inference.curves import Curves
+from bayes_ltc.inference.ops import log_likelihood
+from bayes_ltc.inference.sampling import Declaration, Tensors
+from bayes_ltc.spec.leecarter import LeeCarter, Surface
+
+
+def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") -> Declaration:
+    """level(age) + response(age) index(year), with responses that average 1.
+
+    The walk is the index's change since the first year, so that it has no level to identify.
+    """
+    overdispersed = surface == "mortality" and model.overdispersion
+    level_guess, response_guess, rough, precision, extra = curves.rough_fit(
+        overdispersed=overdispersed
+    )
+    steps = len(rough) - 1
+
+    def prior(parameter: str) -> tuple[Any, Any]:
+        given = model.prior_of(f"{surface}_{parameter}")
+        values = pm.Data(f"{parameter}_prior", [given.mean, given.sd])
+        return values[0], values[1]
+
+    coords = {"age": curves.ages, "year": curves.years, "later_year": curves.years[1:]}
+    with pm.Model(name, coords={f"{surface}_{k}": v for k, v in coords.items()}) as declared:
+        level_spline = pm.Normal("level_spline", shape=len(level_guess))
+        response_spline = pm.Normal("response_spline", shape=len(response_guess))
+        level = pm.Data("level_basis", curves.level_basis) @ level_spline
+        response = 1 + pm.Data("response_basis", curves.response_basis) @ response_spline
+        drift = pm.Normal("drift", *prior("drift"))
+        volatility = pm.LogNormal("volatility", *prior("volatility"))
+        first_step = pm.Normal.dist(drift, volatility)
+        walk = pm.GaussianRandomWalk(
+            "walk",
+            drift,
+            volatility,
+            init_dist=first_step,
+            shape=steps,
+            dims=f"{surface}_later_year",
+        )
+        index = pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)) @ walk
+        outcome = level[:, None] + response[:, None] * index
+        start: dict[str, Any] = {}
+        if surface == "health" and model.health_break is not None:
+            earlier = pm.Data("before_break", (curves.years < model.health_break).astype(float))
+            outcome += pm.Normal("break", *prior("break")) * earlier
+            start["break"] = np.array(0.0), 0.1
+        dispersion = pm.LogNormal("dispersion", *prior("dispersion")) if overdispersed else None
+        form = "log" if surface == "mortality" else model.health_form
+        pm.Potential("likelihood", _likelihood(form, outcome.ravel(), dispersion, curves))
+        reparameterise, start_of_walk = _partly_centred(
+            rough, precision, model.prior_of(f"{surface}_volatility").mean
+        )
+
+    start |= {"level_spline": (level_guess, 0.1), "response_spline": (response_guess, 0.1)}
+    start |= start_of_walk | ({"dispersion": (np.log(extra), 0.1)} if overdispersed else {})
+    structure = "lee-carter", form, tuple(start)
+    accept = 0.8 if precision.mean() * np.var(np.diff(rough)) > 10 else 0.9
+    return Declaration(declared, structure, start, reparameterise, ("volatility",), accept)
+
+
+def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any:
+    """Written out, because deaths and effective numbers of respondents need not be whole."""
+    if form == "level":
+        error = pm.Data("share", curves.working.ravel()) - outcome
+        return -(pm.Data("weight", curves.weight.ravel()) * error**2).sum() / 2
+    count, size = pm.Data("count", curves.count.ravel()), pm.Data("size", curves.size.ravel())
+    if form == "logit":
+        return (count * outcome - size * pt.softplus(outcome)).sum()
+    if dispersion is None:
+        return (count * outcome - size * pt.exp(outcome)).sum()
+    return log_likelihood(kernels.negative_binomial, outcome, dispersion[None], count, size)
+
+
+def _partly_centred(
+    rough: np.ndarray, precision: np.ndarray, log_volatility: float
+) -> tuple[Callable[[Tensors], tuple[Tensors, Any]], dict[str, Any]]:
+    """Sampling coordinates for the walk, and their starting point.
+
+    Each cosine wave of its steps is measured from where prior and data together would put it at
+    the current volatility. That is the centred form for waves that the data pin down, and the
+    non-centred form for those they do not, so neither national deaths nor a small survey make a
+    funnel. The first wave is the mean step, from which the drift is measured.
+    """
+    steps = len(rough) - 1
+    waves = dct(np.eye(steps), norm="ortho", axis=0).T
+    paths = np.vstack([np.zeros(steps), waves.cumsum(axis=0)])
+    information = precision @ (paths - precision @ paths / precision.sum()) ** 2
+    estimate = np.diff(rough) @ waves
+    basis = pm.Data("wave_paths", paths[1:])
+    data = pm.Data("wave_data", np.stack([information, estimate, np.arange(steps) > 0]))
+
+    def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
+        volatility = pt.exp(sampled["volatility"])
+        combined = data[0] + data[2] / volatility**2
+        amplitude = data[0] * data[1] / combined + sampled["walk"] / pt.sqrt(combined)
+        drift = (amplitude[0] + volatility * sampled["drift"]) / np.sqrt(steps)
+        log_jacobian = sampled["volatility"] - pt.log(combined).sum() / 2
+        return sampled | {"walk": basis @ amplitude, "drift": drift}, log_jacobian
+
+    grid = log_volatility + np.linspace(-3, 3, 61)
+    variance = np.exp(2 * grid)[:, None] + 1 / information[1:]
+    score = (
+        -(np.log(variance) + estimate[1:] ** 2 / variance).sum(axis=1)
+        - (grid - log_volatility) ** 2 * 2
+    )
+    start = {"volatility": (grid[score.argmax()], 0.2), "drift": (np.array(0.0), 1.0)}
+    return reparameterise, start | {"walk": (np.zeros(steps), 1.0)}
+
+
+def report(surface: Surface, curves: Curves, values: dict[str, np.ndarray]) -> xr.Dataset:
+    """Draws under the usual constraints: responses sum to 1, and the index to 0."""
+    ages, unit = len(curves.ages), curves.unit
+    walk = np.insert(values["walk"], 0, 0.0, axis=-1)
+    age, year = f"{surface}_age", f"{surface}_year"
+    found = {
+        "level": ([age], unit * values["level_spline"] @ curves.level_basis.T),
+        "response": ([age], (1 + values["response_spline"] @ curves.response_basis.T) / ages),
+        "index": ([year], unit * ages * (walk - walk.mean(axis=-1, keepdims=True))),
+        "drift": ([], unit * ages * values["drift"]),
+        "volatility": ([], unit * ages * np.exp(values["volatility"])),
+    }
+    if "dispersion" in values:
+        found["dispersion"] = [], np.exp(values["dispersion"])
+    if "break" in values:
+        found["break"] = [], unit * values["break"]
+    variables = {f"{surface}_{k}": (["chain", "draw", *dims], v) for k, (dims, v) in found.items()}
+    chains, draws = walk.shape[:2]
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    return xr.Dataset(variables, coords | {age: curves.ages.astype(int), year: curves.years})

@@ -1,0 +1,70 @@
+"""The compiled likelihoods as PyTensor ops, which nutpie runs without calling into Python."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+
+from bayes_ltc.inference import kernels
+from bayes_ltc.markov import dense, segments
+
+
+class Likelihood(Op):
+    """A function of `kernels`: two parameter arrays and any data, to a value and two gradients."""
+
+    __props__ = ("kernel",)
+
+    def __init__(self, kernel: str) -> None:
+        self.kernel = kernel
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor(each) for each in inputs]
+        return Apply(self, tensors, [pt.dscalar(), tensors[0].type(), tensors[1].type()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        for output, value in zip(outputs, getattr(kernels, self.kernel)(*inputs), strict=True):
+            output[0] = np.asarray(value)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        shapes = arguments[-1]
+        return [(), shapes[0], shapes[1]]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[place < 2] * 3 for place in range(len(node.inputs))]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> Any:
+        if not all(isinstance(seed.type, DisconnectedType) for seed in seeds[1:]):
+            raise NotImplementedError("the compiled likelihoods have first derivatives only")
+        data = [DisconnectedType()() for _ in inputs[2:]]
+        return [seeds[0] * outputs[1], seeds[0] * outputs[2], *data]
+
+
+def log_likelihood(kernel: Callable[..., Any], *inputs: Any) -> Any:
+    return Likelihood(kernel.__name__)(*inputs)[0]
+
+
+@cache
+def _kernel_version() -> int:
+    """Changes with the kernels' source, so that PyTensor's disk cache never serves an old one."""
+    sources = (Path(module.__file__ or "").read_bytes() for module in (kernels, segments, dense))
+    return zlib.crc32(b"".join(sources))
+
+
+@register_funcify_default_op_cache_key(Likelihood)
+def _compile(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
+    kernel = getattr(kernels, op.kernel)
+
+    @numba.njit
+    def call(first: Any, second: Any, *data: Any) -> Any:
+        value, one, two = kernel(np.ascontiguousarray(first), np.ascontiguousarray(second), *data)
+        return np.asarray(value), one, two
+
+    return call, _kernel_version()

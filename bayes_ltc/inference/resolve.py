@@ -1,0 +1,98 @@
+"""Filling in what a model leaves to the data: its terms, clock and centres."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.data.conform import conform
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.midpoint import midpoint_counts
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.posterior.design import period_index, period_start
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.priors import Normal
+
+
+def _wave_spacing(data: Counts | Panel) -> float:
+    """The years between waves if that is even, and otherwise 1."""
+    if isinstance(data, Counts):
+        gaps = np.diff(np.unique(data.table["year"]))
+        even = len(gaps) and np.allclose(gaps, gaps[0])
+        return round(float(gaps[0]), 9) if even else 1.0
+    # Deaths fall between waves, so each person's last row is left out.
+    table = data.table[data.table["id"].duplicated(keep="last")]
+    if not table["id"].duplicated().any():
+        table = data.table
+    gaps = table["year"].diff()[table["id"].duplicated()].to_numpy()
+    spacing = max(round(float(np.median(gaps))), 1) if len(gaps) else 1
+    regular = np.abs(gaps - spacing * np.maximum(np.round(gaps / spacing), 1)) <= 0.6
+    return float(spacing) if len(gaps) and regular.mean() >= 0.85 else 1.0
+
+
+def observed_periods(model: MultiState, data: Counts | Panel) -> tuple[int, int] | None:
+    """The first and last period with any time at risk, if the data have calendar time."""
+    if "year" not in data.table:
+        return None
+    years = data.table["year"]
+    # A last visit on the first instant of a period shows nothing of that period.
+    last = years.max() - 1e-6 * isinstance(data, Panel)
+    return int(period_index(model, years.min())), int(period_index(model, last))
+
+
+def period_count(model: MultiState, data: Counts | Panel) -> int:
+    """The periods from the origin to the data's last; a static model has only one."""
+    periods = observed_periods(model, data)
+    return 1 if model.variant == "static" or periods is None else periods[1]
+
+
+def _scale_of(values: pd.Series) -> Normal:
+    if values.isin([0, 1]).all():
+        return Normal(mean=0, sd=1)
+    return Normal(mean=float(values.mean()), sd=float(values.std(ddof=0)) or 1.0)
+
+
+def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts | Panel]:
+    """The model with nothing left open, and the data checked against it.
+
+    A panel comes back as counts if the model asks for the midpoint likelihood.
+    """
+    if not isinstance(data, Counts | Panel):
+        raise InputError(
+            f"a multi-state model needs counts or a panel, not {type(data).__name__}: "
+            "use read_counts() or read_panel()"
+        )
+    table = data.table
+    if model.terms is None:
+        # Ages that never vary, like a single sex, leave nothing to estimate.
+        varied = {"age": "age", "female": "sex"}
+        model = model.replace(
+            terms=[t for t, c in varied.items() if c in table and table[c].nunique() > 1]
+        )
+    if "year" in table:
+        first = float(table["year"].min())
+        origin = first if isinstance(data, Counts) else math.floor(first)
+        model = model.replace(
+            origin=origin if model.origin is None else model.origin,
+            period=model.period or _wave_spacing(data),
+        )
+    data = conform(data, model)
+    scales = {name: _scale_of(data.table[name]) for name in model.covariates}
+    model = model.replace(covariate_scales=scales | model.covariate_scales)
+    if model.variant != "static" and (periods := observed_periods(model, data)):
+        first, last = periods
+        check_limit("periods", last, MAX_PERIODS)
+        if first < 1:
+            raise InputError(f"the data start before the model's origin, {model.origin:g}")
+        if last <= first:
+            raise InputError(
+                f"the {model.variant} variant needs data from two or more periods, and these are "
+                f"all in the one starting in {period_start(model, first):g}: use the static variant"
+            )
+        if model.reference_year is None:
+            model = model.replace(reference_year=float(period_start(model, (first + last) // 2)))
+    if isinstance(data, Panel) and model.likelihood == "midpoint":
+        data = midpoint_counts(data, model)
+    return model, data

@@ -1,0 +1,134 @@
+"""A fit: draws, the model that they belong to, and their provenance."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.posterior import storage
+from bayes_ltc.posterior.draws import Draws, unlabel_draws
+from bayes_ltc.posterior.record import Record
+from bayes_ltc.posterior.summary import parameter_table
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.models import Model
+from bayes_ltc.spec.multistate import MultiState
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A posterior, or a published set of estimates.
+
+    Attributes
+    ----------
+    model
+        The specification, with everything that the data decided filled in.
+    idata
+        The draws on the papers' scale, as ArviZ takes them.
+    record
+        The data's digest and account, the seed, library versions and diagnostics.
+    """
+
+    model: Model
+    idata: xr.DataTree
+    record: Record
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        return self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+
+    @property
+    def seed(self) -> int:
+        return self.record.sampler.seed if self.record.sampler else 0
+
+    @property
+    def converged(self) -> bool:
+        return not (self.record.diagnostics and self.record.diagnostics.problems)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the draws can be trusted, in plain words."""
+        if self.record.diagnostics:
+            return self.record.diagnostics.verdict
+        if self.record.kind == "prior":
+            return "These are draws from the prior, not a fit to data."
+        uncertainty = (
+            "frailty uncertainty only" if "frailty" in self.posterior else "no uncertainty"
+        )
+        return (
+            f"Published point estimates carry {uncertainty}: the paper gives no covariances, so "
+            "parameter uncertainty is left out."
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason for care that goes with results made from this fit."""
+        trusted = self.record.diagnostics and self.converged
+        return [
+            *([] if trusted else [self.verdict]),
+            *(["The data are synthetic."] if self.record.data.synthetic else []),
+            *self.record.data.notes,
+            *self.record.notes,
+        ]
+
+    @property
+    def flag(self) -> str:
+        """The few words that mark every table and figure of a doubtful fit; empty otherwise."""
+        flags = {
+            "fit not converged": not self.converged,
+            "synthetic data": self.record.data.synthetic,
+        }
+        return "; ".join(text for text, applies in flags.items() if applies)
+
+    def multi_state(self, purpose: str = "this") -> MultiState:
+        """The model, which must be a multi-state one."""
+        if not isinstance(self.model, MultiState):
+            raise InputError(f"{purpose} needs a multi-state fit, not a Lee-Carter one")
+        return self.model
+
+    @cached_property
+    def draws(self) -> Draws:
+        return unlabel_draws(self.multi_state(), self.posterior)
+
+    @cached_property
+    def cells(self) -> Counts | Surfaces | None:
+        """The aggregated data. For a panel these are its midpoint counts."""
+        return storage.cells_from(self.idata, self.record.data)
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Each parameter's statistics, effective size and R-hat: raw age, annual rates."""
+        table = parameter_table(self.posterior, interval, diagnose=bool(self.record.diagnostics))
+        return table.assign(warning=self.flag) if self.flag else table
+
+    def thin(self, draws: int) -> Self:
+        """The fit with about this many evenly spaced draws in all."""
+        if draws < 1:
+            raise InputError(f"draws must be at least 1, not {draws}")
+        chains, length = self.shape
+        kept = np.unique(np.linspace(0, length - 1, -(-draws // chains)).round().astype(int))
+        return dataclasses.replace(self, idata=self.idata.isel(draw=kept, missing_dims="ignore"))
+
+    def save(self, path: str | Path) -> None:
+        """Write one netCDF file, atomically."""
+        storage.write(path, self.model, self.idata, self.record)
+
+    def __repr__(self) -> str:
+        chains, draws = self.shape
+        heading = f"Fit: {self.model.title}, {self.record.data.name}, {chains * draws:,} draws"
+        return "\n".join(dict.fromkeys([heading, self.verdict, *self.warnings]))
+
+
+def load(path: str | Path) -> Fit:
+    """Open a fit file. This runs no code from the file and builds no PyMC graph."""
+    return Fit(*storage.read(path))

@@ -1,0 +1,83 @@
+"""Where a fit came from, and whether it can be trusted."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from bayes_ltc.data.info import DataInfo
+from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.sampler import Sampler
+
+MAX_R_HAT = 1.01
+MIN_EFFECTIVE_SIZE = 400
+MAX_GROUPING_ERROR = 0.5
+
+
+class Diagnostics(Spec):
+    """The worst R-hat and effective sizes over all reported parameters, and the divergences.
+
+    ``grouping_error`` is the SD, over draws, of the ungrouped minus the grouped log-likelihood of
+    a panel. It bounds the shift of any posterior mean, in posterior SDs, to first order.
+    """
+
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+    worst_parameter: str
+    grouping_error: float | None = None
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong, each with what to try."""
+        found = []
+        if self.r_hat > MAX_R_HAT:
+            found.append(
+                f"the chains disagree (R-hat {self.r_hat:.3f} for {self.worst_parameter}, above "
+                f"{MAX_R_HAT}): raise draws and tune, or use fewer terms"
+            )
+        if (size := min(self.ess_bulk, self.ess_tail)) < MIN_EFFECTIVE_SIZE:
+            found.append(
+                f"there are too few effective draws ({size:.0f}, below {MIN_EFFECTIVE_SIZE}): "
+                "raise draws"
+            )
+        if self.divergences:
+            found.append(
+                f"{self.divergences} draws diverged: raise target_accept to 0.99, or tighten the "
+                "priors of rarely seen transitions"
+            )
+        if (self.grouping_error or 0) > MAX_GROUPING_ERROR:
+            found.append(
+                f"grouping intervals moved the log-likelihood (SD {self.grouping_error:.2f}): "
+                "turn group_intervals off"
+            )
+        return found
+
+    @property
+    def verdict(self) -> str:
+        if self.problems:
+            return f"The fit has NOT converged, so do not rely on it: {'; '.join(self.problems)}."
+        return (
+            f"The fit has converged: R-hat at most {self.r_hat:.3f}, at least "
+            f"{self.ess_bulk:,.0f} effective draws and no divergences."
+        )
+
+
+class Record(Spec):
+    """A fit's provenance.
+
+    ``years`` are the starts of the first and last observed periods, ``ages`` the range observed,
+    and ``notes`` the reasons for care that go with every result.
+    """
+
+    kind: Literal["counts", "panel", "surfaces", "published", "prior"]
+    data: DataInfo = Field(default_factory=DataInfo)
+    digest: str | None = None
+    years: tuple[float, float] | None = None
+    ages: tuple[float, float] | None = None
+    sexes: tuple[str, ...] = ()
+    sampler: Sampler | None = None
+    sampling_seconds: float | None = None
+    diagnostics: Diagnostics | None = None
+    versions: dict[str, str] = Field(default_factory=dict)
+    notes: tuple[str, ...] = ()

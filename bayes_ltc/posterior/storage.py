@@ -1,0 +1,96 @@
+"""The fit file: netCDF that plain ArviZ opens, with the specification and record as JSON."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.data.atomic import atomic_path
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.info import DataInfo
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.posterior.record import Record
+from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.models import Model, model_from
+from bayes_ltc.spec.multistate import MultiState
+
+FORMAT_VERSION = 1
+_VERSION, _MODEL, _RECORD = "bayes_ltc_format", "bayes_ltc_model", "bayes_ltc_record"
+
+
+def cell_groups(cells: Counts | Surfaces) -> dict[str, xr.Dataset]:
+    """Aggregated data as groups of a fit."""
+    if isinstance(cells, Surfaces):
+        parts = {"mortality_data": cells.mortality, "health_data": cells.health}
+        return {name: part for name, part in parts.items() if part is not None}
+    columns = {
+        name: ("cell", column.to_numpy(None if pd.api.types.is_numeric_dtype(column) else str))
+        for name, column in cells.table.items()
+    }
+    return {"constant_data": xr.Dataset(columns)}
+
+
+def cells_from(idata: xr.DataTree, info: DataInfo) -> Counts | Surfaces | None:
+    groups = {name: group.to_dataset() for name, group in idata.children.items()}
+    if "mortality_data" in groups:
+        return Surfaces(groups["mortality_data"], groups.get("health_data"), info)
+    if "constant_data" in groups:
+        return Counts(groups["constant_data"].to_dataframe().reset_index(drop=True), info)
+    return None
+
+
+def write_netcdf(path: str | Path, tree: xr.DataTree) -> None:
+    """Write atomically, with checksums so that a damaged file cannot be read as a sound one."""
+    encoding = {
+        group.path: {
+            name: {"fletcher32": True}
+            for name, variable in group.data_vars.items()
+            if variable.dtype.kind == "f" and variable.ndim and variable.size
+        }
+        for group in tree.subtree
+    }
+    # Built in memory, because HDF5 does not recover from a full disk.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def write(path: str | Path, model: Model, idata: xr.DataTree, record: Record) -> None:
+    tree = idata.copy()
+    tree.attrs = {
+        _VERSION: FORMAT_VERSION,
+        _MODEL: json.dumps(model.to_dict()),
+        _RECORD: json.dumps(record.to_dict()),
+    }
+    write_netcdf(path, tree)
+
+
+def read(path: str | Path) -> tuple[Model, xr.DataTree, Record]:
+    if not Path(path).is_file():
+        raise InputError(f"cannot read the fit {path}: there is no such file")
+    try:
+        with xr.open_datatree(Path(path), engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+        raise InputError(
+            f"cannot read the fit {path}: it is truncated, damaged or not a fit file ({error})"
+        ) from None
+    if _VERSION not in tree.attrs:
+        raise InputError(f"{path} is a netCDF file but not a bayes_ltc fit")
+    try:
+        if (version := int(tree.attrs[_VERSION])) > FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {version}, and this release reads versions up to "
+                f"{FORMAT_VERSION}; upgrade bayes_ltc"
+            )
+        model = model_from(json.loads(tree.attrs[_MODEL]))
+        record = Record.from_dict(json.loads(tree.attrs[_RECORD]))
+        needed = model.parameters if isinstance(model, MultiState) else ("mortality_index",)
+        if lacking := [name for name in needed if name not in tree["posterior"]]:
+            raise InputError(f"it has no draws of {listing(lacking)}")
+    except KeyError as error:
+        raise InputError(f"cannot read the fit {path}: it lacks {error}") from None
+    except ValueError as error:
+        raise InputError(f"cannot read the fit {path}: {error}") from None
+    return model, tree, record

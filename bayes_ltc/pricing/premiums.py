@@ -1,0 +1,154 @@
+"""Premiums, expected cash flows and reserves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.pricing.streams import premium_stream
+from bayes_ltc.pricing.valuation import (
+    at_issue,
+    benefits_of,
+    net_premium,
+    payments_by_year,
+    premium_draws,
+    streams_of,
+    values_by_state,
+)
+from bayes_ltc.projection.future import Future
+from bayes_ltc.projection.results import for_lives, future_of, labelled
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.lives import Life, Lives
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.policies import PRODUCTS, Contract, Policies, Policy
+
+
+def products_for(fit: Fit) -> list[str]:
+    """The products that a fit can price."""
+    cares = isinstance(fit.model, MultiState) and fit.model.disabled
+    return list(PRODUCTS) if cares else ["annuity"]
+
+
+def policy_list(fit: Fit, policies: Policies | None) -> list[Policy]:
+    """The policies given, or else every product that the fit can price, on default terms."""
+    if policies is None:
+        return [PRODUCTS[name]() for name in products_for(fit)]
+    found = list(policies) if isinstance(policies, Sequence) else [policies]
+    if not found or not all(isinstance(policy, Contract) for policy in found):
+        raise InputError(f"give a policy such as LTC(), or a list of them, not {policies!r}")
+    names = [policy.quantity for policy in found]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two policies would both be called {repeated[0]!r}: give each a name")
+    return found
+
+
+def expected_premiums(future: Future, life: Life, policies: list[Policy]) -> dict[str, np.ndarray]:
+    """Each policy's gross premium for a completed life, by draw."""
+    streams = streams_of(future, life, policies)
+    issue = at_issue(future, life, values_by_state(future, life, streams))
+    return {policy.quantity: premium_draws(future, policy, issue, issue) for policy in policies}
+
+
+def price(fit: Fit, lives: Lives, policies: Policies | None = None, **basis: Any) -> xr.Dataset:
+    """Premiums for every draw, exact on the monthly grid.
+
+    Parameters
+    ----------
+    fit
+        A fit or a published set.
+    lives
+        A `Life`, or a list of them.
+    policies
+        An `LTC`, `Annuity` or `LifeCareAnnuity`, or a list; by default one of each.
+    basis
+        ``interest`` (0.03 by default), ``stress``, ``forecast`` and ``seed``: see `Basis`.
+
+    Returns
+    -------
+    xarray.Dataset
+        One variable for each policy (``ltc``, ``annuity``, ``life_care_annuity``, or its
+        ``name``), with dims (chain, draw) and ``life`` for a list. Its mean is the premium,
+        with loadings. A level premium is monthly, and is named ``ltc_monthly_premium`` and so on.
+    """
+    future = future_of(fit, basis)
+    chosen = policy_list(fit, policies)
+    return for_lives(
+        future, lives, lambda life: labelled(future, expected_premiums(future, life, chosen))
+    )
+
+
+def _policy_years(future: Future, life: Life, policy: Policy) -> int:
+    return min(future.years_of(life), policy.term_years or future.years_of(life))
+
+
+def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
+    """Expected payments in each policy year, undiscounted, for one policy issued.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``benefits``, gross ``premiums``, ``expenses`` and ``net_cash_flow`` (the insurer's), over
+        (chain, draw, policy_year). Policy year 0 is the first.
+    """
+    future = future_of(fit, basis)
+
+    def work(life: Life) -> xr.Dataset:
+        streams = streams_of(future, life, [policy])
+        issue = at_issue(future, life, values_by_state(future, life, streams))
+        paid = payments_by_year(future, life, streams)
+        benefits = benefits_of(future, policy, paid)
+        if policy.premium == "level":
+            payable = paid[premium_stream(future.graph, policy)]
+        else:
+            payable = np.eye(len(benefits), 1) * np.ones_like(benefits)
+        premiums = policy.gross_up * net_premium(future, policy, issue) * payable
+        expenses = policy.expense_loading * premiums
+        flows = {"benefits": benefits, "premiums": premiums, "expenses": expenses}
+        flows["net_cash_flow"] = premiums - expenses - benefits
+        years = _policy_years(future, life, policy)
+        variables = {name: (("policy_year",), flow[:years]) for name, flow in flows.items()}
+        return labelled(future, variables, policy_year=np.arange(years))
+
+    return for_lives(future, lives, work)
+
+
+def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
+    """Net premium reserves for a policy in force, at the start of each policy year.
+
+    A reserve is the value of future benefits less that of future net premiums, just before any
+    premium then due; so its mean at issue is 0 in the starting state. With a benefit limit it
+    assumes that none has been used.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``reserve`` over (chain, draw, policy_year, in_state). ``D`` is a life that has just become
+        disabled, and ``D on claim`` one that has served the waiting period.
+    """
+    future = future_of(fit, basis)
+    states = future.graph.live_states
+    claims = [state for state in states if state in future.graph.disabled]
+    if getattr(policy, "product", None) == "annuity":
+        claims = []
+    nodes = [*range(len(states)), *(len(states) + states.index(state) for state in claims)]
+
+    def work(life: Life) -> xr.Dataset:
+        streams = streams_of(future, life, [policy])
+        years = _policy_years(future, life, policy)
+        values = values_by_state(future, life, streams, years)
+        premium = net_premium(future, policy, at_issue(future, life, values))
+        reserve = benefits_of(future, policy, values)
+        if policy.premium == "level":
+            reserve -= premium * values[premium_stream(future.graph, policy)]
+        else:
+            reserve[0] -= premium
+        return labelled(
+            future,
+            {"reserve": (("policy_year", "in_state"), reserve[:, nodes])},
+            policy_year=np.arange(years),
+            in_state=[*states, *(f"{state} on claim" for state in claims)],
+        )
+
+    return for_lives(future, lives, work)

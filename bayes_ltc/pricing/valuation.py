@@ -1,0 +1,106 @@
+"""Exact values of payment streams for one life, as plain arrays with draws last."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayes_ltc.markov.exponential import step_matrices
+from bayes_ltc.markov.rewards import present_values, yearly_payments
+from bayes_ltc.pricing.streams import (
+    Stream,
+    benefit_streams,
+    chain_of,
+    discount_factors,
+    premium_stream,
+)
+from bayes_ltc.projection.future import Future
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.policies import Policy
+
+type Values = dict[Stream, np.ndarray]
+
+
+def streams_of(future: Future, life: Life, policies: Iterable[Policy]) -> list[Stream]:
+    """The distinct streams that these policies are made of."""
+    found = []
+    for policy in policies:
+        found += benefit_streams(future.graph, policy)
+        if policy.deferral_years >= future.years_of(life):
+            raise InputError(
+                f"a deferral of {policy.deferral_years} years from age {life.age} reaches the "
+                "last age, so nothing could be paid"
+            )
+        if policy.premium == "level":
+            found.append(premium_stream(future.graph, policy))
+    return list(dict.fromkeys(found))
+
+
+def _monthly(future: Future, rates: np.ndarray) -> np.ndarray:
+    return step_matrices(rates, *future.edges, 1 / 12)[0]
+
+
+def values_by_state(future: Future, life: Life, streams: list[Stream], years: int = 1) -> Values:
+    """Each stream's value at the first ``years`` anniversaries, as (year, node, draw).
+
+    The nodes are the live states newly entered, then the same with the waiting period served.
+    """
+    factors = discount_factors(future.basis.interest, future.years_of(life))
+    discount = factors[1:] / factors[:-1]
+    chains = [chain_of(future.graph, stream, future.years_of(life)) for stream in streams]
+    tasks = [(np.concatenate([c.entered, c.on_claim]), *c.ledger) for c in chains]
+
+    def work(rates: np.ndarray) -> np.ndarray:
+        monthly = _monthly(future, rates)
+        return np.stack([present_values(monthly, discount, *task)[:years] for task in tasks])
+
+    return dict(zip(streams, future.map(life, work), strict=True))
+
+
+def at_issue(future: Future, life: Life, values: Values) -> Values:
+    start = future.start_of(life)
+    return {stream: start @ value[0, : len(start)] for stream, value in values.items()}
+
+
+def payments_by_year(future: Future, life: Life, streams: list[Stream]) -> Values:
+    """Each stream's expected payments, as (policy year, draw)."""
+    tasks = []
+    for stream in streams:
+        chain = chain_of(future.graph, stream, future.years_of(life))
+        start = np.zeros(chain.ledger.due.shape[1])
+        start[chain.entered] = future.start_of(life)
+        tasks.append((start, *chain.ledger))
+
+    def work(rates: np.ndarray) -> np.ndarray:
+        monthly = _monthly(future, rates)
+        return np.stack([yearly_payments(monthly, *task) for task in tasks])
+
+    return dict(zip(streams, future.map(life, work), strict=True))
+
+
+def benefits_of(future: Future, policy: Policy, values: Values) -> np.ndarray:
+    return np.sum([values[stream] for stream in benefit_streams(future.graph, policy)], axis=0)
+
+
+def net_premium(future: Future, policy: Policy, issue: Values) -> float:
+    """The premium at which expected premiums equal expected benefits, over all draws."""
+    benefits = float(benefits_of(future, policy, issue).mean())
+    if policy.premium == "single":
+        return benefits
+    annuity = float(issue[premium_stream(future.graph, policy)].mean())
+    if annuity <= 0:
+        raise InputError("no level premium would ever be paid: the life is on claim throughout")
+    return benefits / annuity
+
+
+def premium_draws(future: Future, policy: Policy, values: Values, issue: Values) -> np.ndarray:
+    """The gross premium that would have broken even in each draw or history of ``values``.
+
+    For a level premium this is P + (benefits - P annuity) / E[annuity], whose mean over draws
+    is exactly P = E[benefits] / E[annuity], as the mean of per-draw ratios is not.
+    """
+    benefits = benefits_of(future, policy, values)
+    if policy.premium == "single":
+        return policy.gross_up * benefits
+    level, stream = net_premium(future, policy, issue), premium_stream(future.graph, policy)
+    return policy.gross_up * (level + (benefits - level * values[stream]) / issue[stream].mean())

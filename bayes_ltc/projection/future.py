@@ -1,0 +1,112 @@
+"""The future that a fit implies: one parameter set and one path of shocks for each draw."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_ltc.markov.graph import Edges, in_threads
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.limits import MAX_HORIZON_YEARS, check_limit
+from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.states import StateGraph
+
+_CHUNK = 200
+"""Draws handled at a time: enough for vector loops, few enough to stay in the cache."""
+
+_FAR_AGES, _FAR_YEARS = 15, 25
+
+type Rates = Callable[[slice], np.ndarray]
+"""A life's annual rates for some of the draws, as (policy year, transition, draw)."""
+
+
+class Future(ABC):
+    """Rates for any life. Lives and products that use one `Future` share its draws and paths.
+
+    ``replicate`` selects an independent set of paths for the same parameter draws.
+    """
+
+    graph: StateGraph
+
+    def __init__(self, fit: Fit, basis: Basis, replicate: int = 0) -> None:
+        self.fit, self.basis, self.replicate = fit, basis, replicate
+        self.size = fit.shape[0] * fit.shape[1]
+        self.edges = Edges.of(self.graph)
+        self.notes: dict[str, None] = {}
+
+    @abstractmethod
+    def complete(self, life: Life) -> Life:
+        """The life with defaults filled in, checked against the model."""
+
+    @abstractmethod
+    def rates_of(self, life: Life) -> Rates:
+        """The rates of a completed life."""
+
+    @abstractmethod
+    def years_of(self, life: Life) -> int:
+        """The number of policy years of a completed life."""
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        seed = self.fit.seed if self.basis.seed is None else self.basis.seed
+        return np.random.default_rng([seed, self.replicate, *stream])
+
+    def walk(self, steps: int, *stream: int) -> np.ndarray:
+        """A unit random walk from 0, as (step + 1, draw). A longer walk extends a shorter one."""
+        shocks = self.rng(*stream).standard_normal((max(steps, 0), self.size))
+        return np.concatenate([np.zeros((1, self.size)), shocks.cumsum(axis=0)])
+
+    def chunks(self) -> list[slice]:
+        return [slice(at, min(at + _CHUNK, self.size)) for at in range(0, self.size, _CHUNK)]
+
+    def map(self, life: Life, work: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Apply ``work`` to a life's rates, in chunks of draws. Draws are the last axis."""
+        rates = self.rates_of(life)
+        return np.concatenate(in_threads(lambda chunk: work(rates(chunk)), self.chunks()), axis=-1)
+
+    def start_of(self, life: Life) -> np.ndarray:
+        """The chance of starting in each live state."""
+        state = life.state or self.graph.healthy_state
+        shares = state if isinstance(state, dict) else {state: 1.0}
+        start = np.zeros(self.edges.live)
+        for label, share in shares.items():
+            start[self.graph.live_states.index(self.graph.live_state(label))] += share
+        return start / start.sum()
+
+    def stress_factors(self, years: int) -> np.ndarray:
+        """The multiplier of each rate, as (policy year, transition)."""
+        transitions = self.graph.transitions
+        factors = np.ones((years, len(transitions)))
+        for shock in self.basis.stress.shocks if self.basis.stress else ():
+            chosen = shock.transitions
+            if isinstance(chosen, str):
+                chosen = tuple(t for t in transitions if self.graph.kind_of(t) == chosen)
+                if not chosen:
+                    self.notes[f"The model has no {shock.transitions} to stress."] = None
+            by_year = np.take(shock.factors, np.arange(years), mode="clip")
+            for transition in chosen:
+                if transition not in transitions:
+                    raise InputError(unknown("transition to stress", transition, transitions))
+                factors[:, transitions.index(transition)] *= by_year
+        return factors
+
+    def check_reach(self, life: Life, last_age: int) -> None:
+        """Refuse a life beyond the limits, and note one that lies far outside the data."""
+        record = self.fit.record
+        if life.sex and record.sexes and life.sex not in record.sexes:
+            raise InputError(f"the fit is to {listing(record.sexes)} lives only, not {life.sex}")
+        if record.ages:
+            youngest, oldest = record.ages
+            outside = life.age < youngest - _FAR_AGES / 3 or life.age > oldest
+            if outside or last_age > oldest + _FAR_AGES:
+                note = f"Rates go far beyond the ages observed, {youngest:.0f}-{oldest:.0f}."
+                self.notes[note] = None
+        if record.years and life.year is not None:
+            first, last = record.years
+            check_limit("years from the data", abs(life.year - last), MAX_HORIZON_YEARS)
+            if not first - _FAR_YEARS / 5 <= life.year <= last + _FAR_YEARS:
+                note = (
+                    f"The year {life.year} is far outside the data's periods, {first:g}-{last:g}."
+                )
+                self.notes[note] = None

@@ -1,0 +1,142 @@
+"""Future death rates and shares in bad health of a Lee-Carter fit."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.markov.graph import MAX_RATE
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.projection.future import Future, Rates
+from bayes_ltc.projection.lifetables import LifeTable, death_chances, single_year_table
+from bayes_ltc.spec.basis import Basis, Forecast
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.leecarter import LeeCarter, Surface
+from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.states import StateGraph
+
+_STREAMS = {"mortality": 1, "health": 2, "female": 0, "male": 1}
+
+
+class LeeCarterFuture(Future):
+    """To price with, the fit is a model with the single transition Alive->Dead."""
+
+    def __init__(self, fit: Fit, basis: Basis, replicate: int = 0) -> None:
+        if not isinstance(fit.model, LeeCarter):
+            raise InputError("this needs a Lee-Carter fit, not a multi-state one")
+        self.graph, self.model = StateGraph(transitions=("Alive->Dead",)), fit.model
+        super().__init__(fit, basis, replicate)
+        self.forecast = basis.forecast or Forecast()
+        self.has_health = "health_index" in fit.posterior
+        self.open_age = int(fit.posterior["mortality_age"][-1])
+
+    def complete(self, life: Life) -> Life:
+        posterior = self.fit.posterior
+        sexes, years = list(posterior["sex"].to_numpy()), posterior["mortality_year"].to_numpy()
+        if life.state is not None or life.covariates:
+            raise InputError("a Lee-Carter fit has no states or covariates; leave them out")
+        if life.sex is None and len(sexes) > 1:
+            raise InputError("the fit has both sexes, so the life needs one: male or female")
+        if life.age < (youngest := int(posterior["mortality_age"][0])):
+            raise InputError(f"age {life.age} is below the fit's first age, {youngest}")
+        if life.year is not None and life.year < years[0]:
+            raise InputError(f"the year {life.year} is before the fit's first year, {years[0]}")
+        life = life.replace(sex=life.sex or str(sexes[0]), year=life.year or int(years[-1]))
+        self.check_reach(life, life.age)
+        return life
+
+    def years_of(self, life: Life) -> int:
+        return (life.max_age or MAX_AGE) - life.age
+
+    def _draws(self, name: str, sex: str) -> np.ndarray:
+        """A parameter with draws last; at its mean when only process risk is wanted."""
+        values = self.fit.posterior[name].sel(sex=sex).to_numpy()
+        values = values.reshape(self.size, *values.shape[2:])
+        if self.forecast.risk == "process":
+            values = np.broadcast_to(values.mean(axis=0), values.shape)
+        return values.T
+
+    def index(self, surface: Surface, sex: str, years: np.ndarray) -> np.ndarray:
+        """The period index, as (year, draw): each draw's own, then its walk onward."""
+        observed = self._draws(f"{surface}_index", sex)
+        place = years - int(self.fit.posterior[f"{surface}_year"][0])
+        ahead = np.maximum(place - len(observed) + 1, 0)
+        walk = self.walk(int(ahead.max()), _STREAMS[surface], _STREAMS[sex])[ahead]
+        drift, volatility = (self._draws(f"{surface}_{p}", sex) for p in ("drift", "volatility"))
+        return observed[place - ahead] + ahead[:, None] * drift + walk * volatility
+
+    def surface(
+        self, surface: Surface, sex: str, ages: np.ndarray, years: np.ndarray
+    ) -> np.ndarray:
+        """Death rates or shares in bad health at pairs of age and year, as (pair, draw)."""
+        groups, seen = (self.fit.posterior[f"{surface}_{d}"].to_numpy() for d in ("age", "year"))
+        if ages.min() < groups[0] or years.min() < seen[0]:
+            raise InputError(
+                f"the {surface} data start at age {groups[0]} and in {seen[0]}, so they do not "
+                f"reach age {ages.min()} in {years.min()}"
+            )
+        group = np.searchsorted(groups, ages, side="right") - 1
+        level, response = (self._draws(f"{surface}_{p}", sex)[group] for p in ("level", "response"))
+        values = level + response * self.index(surface, sex, years)
+        if self.forecast.jump_off == "observed":
+            observed = self._last_observed(surface, sex)[group, None]
+            fitted = level + response * self.index(surface, sex, seen[-1:])
+            # A cell with no data, or with a count of 0 on a log scale, keeps its fitted value.
+            moved = np.isfinite(observed) & (years >= seen[-1])[:, None]
+            values = values + np.where(moved, observed - fitted, 0.0)
+        if surface == "mortality":
+            return np.exp(np.minimum(values, np.log(MAX_RATE)))
+        if self.model.health_break is not None:
+            values = values + np.outer(
+                years < self.model.health_break, self._draws("health_break", sex)
+            )
+        if self.model.health_form == "logit":
+            return 0.5 * (1 + np.tanh(values / 2))
+        return np.clip(values, 0.0, 1.0)
+
+    def _last_observed(self, surface: Surface, sex: str) -> np.ndarray:
+        """The last year's crude values by age, on the model's scale."""
+        cells = self.fit.cells
+        assert isinstance(cells, Surfaces)
+        part: xr.Dataset = getattr(cells, surface).sel(sex=sex).isel(year=-1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if surface == "mortality":
+                return np.log(part["deaths"].to_numpy() / part["exposure"].to_numpy())
+            share = part["unhealthy"].to_numpy() / part["respondents"].to_numpy()
+            return np.log(share / (1 - share)) if self.model.health_form == "logit" else share
+
+    def along(self, surface: Surface, life: Life, length: int) -> np.ndarray:
+        """A surface along a life's next ``length`` ages, as (age, draw)."""
+        assert life.sex is not None and life.year is not None
+        elapsed = np.arange(length)
+        years = life.year + elapsed * (self.forecast.table == "cohort")
+        values = self.surface(surface, life.sex, life.age + elapsed, years)
+        if surface == "mortality":
+            values = np.minimum(values * self.stress_factors(length), MAX_RATE)
+        return values
+
+    def life_table(self, life: Life) -> LifeTable:
+        """Single ages from the life's to its ``max_age``, or else to the open age."""
+        last = life.max_age - 1 if life.max_age else max(self.open_age, life.age)
+        ages = np.arange(life.age, last + 1)
+        return single_year_table(
+            ages,
+            self.along("mortality", life, len(ages)),
+            open_age=self.open_age,
+            closed=life.max_age is not None,
+            curtate=self.forecast.convention == "curtate",
+        )
+
+    def rates_of(self, life: Life) -> Rates:
+        """The constant forces that give the life table's survivors at whole ages."""
+        if self.forecast.convention == "curtate":
+            raise InputError("the curtate convention applies to expectancies and life tables only")
+        ages = life.age + np.arange(self.years_of(life))
+        central = self.along("mortality", life, len(ages))
+        # As in the life table, the open group keeps the rate of the year in which it is reached.
+        if life.max_age is None:
+            reached = max(self.open_age - life.age, 0)
+            central[reached:] = central[reached]
+        chances = death_chances(ages, central, self.open_age)
+        force = -np.log1p(-np.minimum(chances, 1 - 1e-15))
+        return lambda chunk: np.ascontiguousarray(force[:, None, chunk])

@@ -22,7 +22,7 @@ _UNSEEN = 0
 
 
 class Segments(NamedTuple):
-    """The data of `kernels.panel_segments`; see `markov.segments`."""
+    """The data of `kernels.panel_segments`; see `markov.segments`. Integers are PyMC's int32."""
 
     design: np.ndarray
     edges: np.ndarray
@@ -110,15 +110,15 @@ class Intervals:
         years: np.ndarray,
         weights: np.ndarray,
     ) -> tuple[Segments, np.ndarray]:
-        table = np.column_stack(segments).astype(np.int64)
+        table = np.column_stack(segments).astype(np.int32)
         # Lanes work in step, so neighbours should have as many pieces as each other.
         order = np.lexsort((table[:, START], table[:, PIECES]))
         data = Segments(
             np.ascontiguousarray(design),
-            np.stack(Edges.of(self.model)[:2]),
+            np.stack(Edges.of(self.model)[:2]).astype(np.int32),
             self.masks,
             table[order],
-            np.column_stack(pieces).astype(np.int64),
+            np.column_stack(pieces).astype(np.int32),
             np.array(years, dtype=float),
             weights[order],
             np.zeros((len(self.model.transitions), design.shape[1])),

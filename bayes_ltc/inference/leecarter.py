@@ -1,6 +1,5 @@
 """The Lee-Carter model in PyMC, for one surface of one sex."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.fft import dct
 from bayes_ltc.inference import kernels
 from bayes_ltc.inference.curves import Curves
 from bayes_ltc.inference.ops import log_likelihood
-from bayes_ltc.inference.sampling import Declaration, Tensors
+from bayes_ltc.inference.sampling import Declaration, Reparameterisation, Tensors
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
 
@@ -29,27 +28,22 @@ def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") 
 
     def prior(parameter: str) -> tuple[Any, Any]:
         given = model.prior_of(f"{surface}_{parameter}")
-        values = pm.Data(f"{parameter}_prior", [given.mean, given.sd])
-        return values[0], values[1]
+        return pm.Data(f"{parameter}_mean", given.mean), pm.Data(f"{parameter}_sd", given.sd)
 
-    coords = {"age": curves.ages, "year": curves.years, "later_year": curves.years[1:]}
-    with pm.Model(name, coords={f"{surface}_{k}": v for k, v in coords.items()}) as declared:
-        level_spline = pm.Normal("level_spline", shape=len(level_guess))
-        response_spline = pm.Normal("response_spline", shape=len(response_guess))
-        level = pm.Data("level_basis", curves.level_basis) @ level_spline
-        response = 1 + pm.Data("response_basis", curves.response_basis) @ response_spline
+    with pm.Model(name, coords={f"{surface}_year": curves.years[1:]}) as declared:
+        level_basis = pm.Data("level_basis", curves.level_basis)
+        response_basis = pm.Data("response_basis", curves.response_basis)
+        level = pt.dot(level_basis, pm.Normal("level_spline", shape=level_basis.shape[1]))
+        response = 1 + pt.dot(
+            response_basis, pm.Normal("response_spline", shape=response_basis.shape[1])
+        )
         drift = pm.Normal("drift", *prior("drift"))
         volatility = pm.LogNormal("volatility", *prior("volatility"))
         first_step = pm.Normal.dist(drift, volatility)
         walk = pm.GaussianRandomWalk(
-            "walk",
-            drift,
-            volatility,
-            init_dist=first_step,
-            shape=steps,
-            dims=f"{surface}_later_year",
+            "walk", drift, volatility, init_dist=first_step, dims=f"{surface}_year"
         )
-        index = pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)) @ walk
+        index = pt.dot(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
         outcome = level[:, None] + response[:, None] * index
         start: dict[str, Any] = {}
         if surface == "health" and model.health_break is not None:
@@ -65,9 +59,8 @@ def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") 
 
     start |= {"level_spline": (level_guess, 0.1), "response_spline": (response_guess, 0.1)}
     start |= start_of_walk | ({"dispersion": (np.log(extra), 0.1)} if overdispersed else {})
-    structure = "lee-carter", form, tuple(start)
     accept = 0.8 if precision.mean() * np.var(np.diff(rough)) > 10 else 0.9
-    return Declaration(declared, structure, start, reparameterise, ("volatility",), accept)
+    return Declaration(declared, form, start, reparameterise, ("volatility",), accept)
 
 
 def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any:
@@ -85,7 +78,7 @@ def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any
 
 def _partly_centred(
     rough: np.ndarray, precision: np.ndarray, log_volatility: float
-) -> tuple[Callable[[Tensors], tuple[Tensors, Any]], dict[str, Any]]:
+) -> tuple[Reparameterisation, dict[str, Any]]:
     """Sampling coordinates for the walk, and their starting point.
 
     Each cosine wave of its steps is measured from where prior and data together would put it at
@@ -99,15 +92,17 @@ def _partly_centred(
     information = precision @ (paths - precision @ paths / precision.sum()) ** 2
     estimate = np.diff(rough) @ waves
     basis = pm.Data("wave_paths", paths[1:])
-    data = pm.Data("wave_data", np.stack([information, estimate, np.arange(steps) > 0]))
+    data_precision = pm.Data("wave_precision", information)
+    weighted_estimate = pm.Data("wave_estimate", information * estimate)
+    bends = pm.Data("wave_bends", (np.arange(steps) > 0).astype(float))
 
     def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
         volatility = pt.exp(sampled["volatility"])
-        combined = data[0] + data[2] / volatility**2
-        amplitude = data[0] * data[1] / combined + sampled["walk"] / pt.sqrt(combined)
-        drift = (amplitude[0] + volatility * sampled["drift"]) / np.sqrt(steps)
+        combined = data_precision + bends / volatility**2
+        amplitude = weighted_estimate / combined + sampled["walk"] / pt.sqrt(combined)
+        drift = (amplitude[0] + volatility * sampled["drift"]) / pt.sqrt(bends.shape[0])
         log_jacobian = sampled["volatility"] - pt.log(combined).sum() / 2
-        return sampled | {"walk": basis @ amplitude, "drift": drift}, log_jacobian
+        return sampled | {"walk": pt.dot(basis, amplitude), "drift": drift}, log_jacobian
 
     grid = log_volatility + np.linspace(-3, 3, 61)
     variance = np.exp(2 * grid)[:, None] + 1 / information[1:]

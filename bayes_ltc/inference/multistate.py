@@ -1,6 +1,5 @@
 """The multi-state model in PyMC."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from bayes_ltc.inference.cells import cell_totals, period_of, transition_of
 from bayes_ltc.inference.intervals import Segments
 from bayes_ltc.inference.ops import log_likelihood
 from bayes_ltc.inference.parameters import Parameters
-from bayes_ltc.inference.sampling import Declaration, Tensors
+from bayes_ltc.inference.sampling import Declaration, Reparameterisation, Tensors
 from bayes_ltc.posterior.design import centres, design_matrix, period_start
 from bayes_ltc.spec.multistate import MultiState
 
@@ -26,48 +25,42 @@ def declare(
     ``events`` counts the transitions in each period; ``guess`` is near the coefficients' mode.
     """
     free, periods = Parameters.of(model), len(events)
-    shape = len(model.transitions), len(model.all_terms)
     start: dict[str, Any] = {"coefficient": (guess, free.sd)}
-    with pm.Model(coords={"term": free.labels}) as declared:
-        prior = pm.Data("coefficient_prior", np.stack([free.mean, free.sd]))
-        coefficient = pm.Normal("coefficient", prior[0], prior[1], shape=len(guess), dims="term")
-        slopes = (pm.Data("placement", free.placement) @ coefficient).reshape(shape)
-        shocks = pt.zeros((shape[0], periods))
+    reparameterise = None
+
+    def prior(name: str, mean: Any, sd: Any) -> tuple[Any, Any]:
+        return pm.Data(f"{name}_mean", mean), pm.Data(f"{name}_sd", sd)
+
+    with pm.Model(coords={"transition": model.transitions, "term": free.labels}) as declared:
+        coefficient = pm.Normal(
+            "coefficient", *prior("coefficient", free.mean, free.sd), dims="term"
+        )
+        slopes = pt.dot(pm.Data("placement", free.placement), coefficient)
+        slopes = slopes.reshape((declared.dim_lengths["transition"], -1))
         if model.variant == "frailty":
             declared.add_coord("loading_term", free.loading_labels)
             declared.add_coord("period", period_start(model, np.arange(1, periods + 1)))
-            prior = pm.Data("loading_prior", np.stack([free.loading_mean, free.loading_sd]))
-            loading = pm.Normal(
-                "loading", prior[0], prior[1], shape=len(free.loading_sd), dims="loading_term"
-            )
-            frailty = pm.GaussianRandomWalk(
-                "frailty", sigma=1, init_dist=pm.Normal.dist(0, 1), shape=periods, dims="period"
-            )
-            shocks = pt.outer(
-                pm.Data("loading_placement", free.loading_placement) @ loading, frailty
-            )
-            start |= {
-                "loading": (free.loading_mean, free.loading_sd / 3),
-                "frailty": (np.zeros(periods), 1.0),
-            }
-        pm.Potential("likelihood", _likelihood(model, data, slopes, shocks, periods))
-        reparameterise = _absorbing_the_line(model, free, events) if "frailty" in start else None
+            loading_prior = prior("loading", free.loading_mean, free.loading_sd)
+            loading = pm.Normal("loading", *loading_prior, dims="loading_term")
+            frailty = pm.GaussianRandomWalk("frailty", init_dist=pm.Normal.dist(), dims="period")
+            loadings = pt.dot(pm.Data("loading_placement", free.loading_placement), loading)
+            shocks = loadings[:, None] * frailty
+            start["loading"] = free.loading_mean, free.loading_sd / 3
+            start["frailty"] = np.zeros(periods), 1.0
+            reparameterise = _absorbing_the_line(model, free, events)
+        else:
+            shocks = pm.Data("no_shocks", np.zeros((len(model.transitions), periods)))
+        dispersion = None
+        if model.overdispersion:
+            given = model.dispersion_prior
+            dispersion = pm.LogNormal("dispersion", *prior("dispersion", given.mean, given.sd))
+            start["dispersion"] = np.array(given.mean), 0.5
+        pm.Potential("likelihood", _likelihood(model, data, slopes, shocks, dispersion, periods))
 
-    if model.overdispersion:
-        start["dispersion"] = (np.array(model.dispersion_prior.mean), 0.5)
-    structure = (
-        type(data).__name__,
-        model.variant == "frailty",
-        model.overdispersion,
-        shape,
-        periods,
+    accept = 0.9 if len(start) > 1 else 0.8
+    return Declaration(
+        declared, type(data).__name__, start, reparameterise, ("loading", "frailty"), accept
     )
-    declaration = Declaration(declared, structure, start, held=("loading", "frailty"))
-    if reparameterise:
-        declaration.reparameterise = reparameterise
-    if reparameterise or model.overdispersion:
-        declaration.target_accept = 0.9
-    return declaration
 
 
 def _as_data(arrays: Any) -> list[Any]:
@@ -75,27 +68,30 @@ def _as_data(arrays: Any) -> list[Any]:
 
 
 def _likelihood(
-    model: MultiState, data: Counts | Segments, slopes: Any, shocks: Any, periods: int
+    model: MultiState,
+    data: Counts | Segments,
+    slopes: Any,
+    shocks: Any,
+    dispersion: Any,
+    periods: int,
 ) -> Any:
     if isinstance(data, Segments):
         return log_likelihood(kernels.panel_segments, slopes, shocks, *_as_data(data))
-    if not model.overdispersion:
+    if dispersion is None:
         totals = _as_data(cell_totals(model, data, periods))
         return log_likelihood(kernels.cell_totals, slopes, shocks, *totals)
-    table, prior = data.table, model.dispersion_prior
+    table = data.table
     transition = pm.Data("cell_transition", transition_of(model, table))
     design = pm.Data("cell_terms", design_matrix(model, table, centred=True))
     log_rate = (design * slopes[transition]).sum(axis=1)
     log_rate += shocks[transition, pm.Data("cell_period", period_of(model, table))]
-    log_prior = pm.Data("dispersion_prior", [prior.mean, prior.sd])
-    dispersion = pm.LogNormal("dispersion", log_prior[0], log_prior[1])
     cells = (pm.Data(name, table[name].to_numpy(float)) for name in ("count", "exposure"))
     return log_likelihood(kernels.negative_binomial, log_rate, dispersion[None], *cells)
 
 
 def _absorbing_the_line(
     model: MultiState, free: Parameters, events: np.ndarray
-) -> Callable[[Tensors], tuple[Tensors, Any]]:
+) -> Reparameterisation:
     """Sampling coordinates for the frailty variant.
 
     The data cannot tell the frailty's level and slope from the intercepts and trends. So those
@@ -109,12 +105,19 @@ def _absorbing_the_line(
     walk = np.tril(np.ones((periods, periods)))
     # Right singular vectors are unit shocks, ordered by how much they bend the walk off its line.
     bends = np.linalg.svd(np.sqrt(weight)[:, None] * (walk - line @ fitted @ walk))[2]
-    axes = pm.Data("frailty_axes", np.vstack([walk, fitted @ walk]) @ bends.T)
-    level, slope = (pm.Data(f"absorbed_{t}", free.absorbing(t)) for t in ("intercept", "trend"))
+    axes = pm.Data("frailty_axes", walk @ bends.T)
+    level_and_slope = pm.Data("frailty_line", fitted @ walk @ bends.T)
+    absorbed = pm.Data(
+        "absorbed",
+        np.stack([free.absorbing("intercept"), free.absorbing("trend")], axis=2).reshape(
+            len(free.mean), -1
+        ),
+    )
 
     def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
-        path, loading = axes @ sampled["frailty"], sampled["loading"]
-        added = path[-2] * (level @ loading) + path[-1] * (slope @ loading)
-        return sampled | {"coefficient": sampled["coefficient"] - added, "frailty": path[:-2]}, 0.0
+        shocks = sampled["frailty"]
+        effects = sampled["loading"][:, None] * pt.dot(level_and_slope, shocks)
+        coefficient = sampled["coefficient"] - pt.dot(absorbed, effects.ravel())
+        return sampled | {"coefficient": coefficient, "frailty": pt.dot(axes, shocks)}, 0.0
 
     return reparameterise

@@ -14,7 +14,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from bayes_ltc.inference import kernels
-from bayes_ltc.markov import dense, segments
+from bayes_ltc.markov import segments
 
 
 class Likelihood(Op):
@@ -52,9 +52,10 @@ def log_likelihood(kernel: Callable[..., Any], *inputs: Any) -> Any:
 
 
 @cache
-def _kernel_version() -> int:
-    """Changes with the kernels' source, so that PyTensor's disk cache never serves an old one."""
-    sources = (Path(module.__file__ or "").read_bytes() for module in (kernels, segments, dense))
+def source_version() -> int:
+    """Changes with the models' and kernels' source, so that no disk cache serves an old one."""
+    folders = Path(__file__).parent, Path(segments.__file__).parent
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
     return zlib.crc32(b"".join(sources))
 
 
@@ -67,4 +68,4 @@ def _compile(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
         value, one, two = kernel(np.ascontiguousarray(first), np.ascontiguousarray(second), *data)
         return np.asarray(value), one, two
 
-    return call, _kernel_version()
+    return call, source_version()

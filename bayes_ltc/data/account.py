@@ -21,14 +21,8 @@ class Account:
     def of(cls, *tables: Table) -> Self:
         """A new account, named after the first table."""
         name = tables[0].name if tables[0].path else "data"
-        account = cls(DataInfo(name=name, synthetic=any(map(is_synthetic, tables))))
-        for table in tables:
-            if table.remarks:
-                account.note(
-                    f"{table.remarks:,} lines of {table.name} were skipped as comments, footnotes "
-                    "or repeats of the header."
-                )
-        return account
+        notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
+        return cls(DataInfo(name=name, synthetic=any(map(is_synthetic, tables)), notes=notes))
 
     def _add(self, unit: Unit, outcome: Any, number: Any, reason: str) -> None:
         if number:

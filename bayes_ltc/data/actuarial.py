@@ -37,13 +37,23 @@ _CHOICES = {
 }
 _RATES = ("inflation", "lapse_rate", "expense_loading", "profit_loading")
 _POLICY_WORDS = {
-    **{"benefit": "monthly_benefit", "annuity": "monthly_annuity", "waiting": "waiting_months"},
-    **{"elimination": "waiting_months", "inflation": "inflation", "indexation": "inflation"},
-    **{"deferral": "deferral_years", "deferred": "deferral_years", "term": "term_years"},
-    **{"lapse": "lapse_rate", "expense": "expense_loading", "profit": "profit_loading"},
-    **{"loading": "expense_loading", "premium": "monthly_premium", "waiver": "waiver"},
-    **{"limit": "limit_months", "product": "product", "count": "count", "wait": "waiting_months"},
+    "monthly_benefit": ("benefit",),
+    "monthly_annuity": ("annuity",),
+    "monthly_premium": ("premium",),
+    "waiting_months": ("wait", "waiting", "elimination"),
+    "limit_months": ("limit",),
+    "inflation": ("inflation", "indexation"),
+    "deferral_years": ("deferral", "deferred"),
+    "term_years": ("term",),
+    "lapse_rate": ("lapse",),
+    "expense_loading": ("expense", "loading"),
+    "profit_loading": ("profit",),
+    "waiver": ("waiver",),
+    "product": ("product",),
+    "count": ("count",),
+    "state": ("state",),
 }
+"""Words that show a header to be meant as a policy's field."""
 
 
 def _share(table: Table, name: str) -> pd.Series:
@@ -156,9 +166,9 @@ def _refuse_near_misses(table: Table) -> None:
     for name in table.frame.columns:
         if name in _POLICY_COLUMNS or name in map(fold, table.layout.columns):
             continue
-        words = (word.removesuffix("s") for word in re.findall("[a-z]+", name))
+        words = {word.removesuffix("s") for word in re.findall("[a-z]+", name)}
         near = difflib.get_close_matches(name, _POLICY_COLUMNS, n=1, cutoff=0.8)
-        near += [_POLICY_WORDS[word] for word in words if word in _POLICY_WORDS]
+        near += [field for field, telling in _POLICY_WORDS.items() if words.intersection(telling)]
         if near:
             raise InputError(
                 f"{table.name}: the column {name!r} is not a policy's field: did you mean "

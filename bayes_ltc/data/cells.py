@@ -111,8 +111,8 @@ def _age_groups(cells: pd.DataFrame, name: str) -> np.ndarray:
     if (broken := last[:-1] + 1 != first[1:]).any():
         at = broken.argmax()
         raise InputError(
-            f"the age groups of {name} overlap or leave a gap: {first[at]}-{last[at]:g} is followed "
-            f"by one from {first[at + 1]}. Use the same adjoining groups in every year"
+            f"the age groups of {name} overlap or leave a gap: {first[at]}-{last[at]:g} is "
+            f"followed by one from {first[at + 1]}. Use the same adjoining groups every year"
         )
     return first
 

@@ -1,5 +1,7 @@
 """Checking data against a model, and keeping the part that the model uses."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -181,7 +183,7 @@ def _conform_panel(panel: Panel, model: MultiState) -> Panel:
     return visits.finish(table[names], account)
 
 
-def conform[Data: (Counts, Panel)](data: Data, model: MultiState) -> Data:
+def conform[Data: Counts | Panel](data: Data, model: MultiState) -> Data:
     """The data in the model's terms, or an error that says why the model cannot fit them.
 
     States get the model's spelling, and only the standard columns and the model's covariates
@@ -189,5 +191,5 @@ def conform[Data: (Counts, Panel)](data: Data, model: MultiState) -> Data:
     people then seen only once; it gains ``exact``, which is False only on undated deaths.
     """
     if isinstance(data, Counts):
-        return _conform_counts(data, model)
-    return _conform_panel(data, model)
+        return cast(Data, _conform_counts(data, model))
+    return cast(Data, _conform_panel(cast(Panel, data), model))

@@ -41,7 +41,8 @@ def days_of_parts(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> np.ndarr
     """Days since 1960; NaN if a part is. A day past its month's end is that month's last."""
     months = (np.asarray(year, float) - 1970) * 12 + np.asarray(month, float) - 1
     start = np.nan_to_num(months).astype("int64").astype("datetime64[M]")
-    first, after = ((each - np.datetime64(EPOCH)).astype(float) for each in (start, start + 1))
+    ends = (start, start + np.timedelta64(1, "M"))
+    first, after = ((each - np.datetime64(EPOCH)).astype(float) for each in ends)
     return np.where(np.isnan(months), np.nan, np.minimum(first + np.asarray(day) - 1, after - 1))
 
 

@@ -22,10 +22,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ENCODING_OPTION = "name it with --encoding NAME (encoding='NAME' in Python or TOML)"
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+"""Bytes that are not UTF-8, as the letters that they are in Windows."""
+_ENCODING_OPTION = "name its encoding with --encoding NAME (encoding='NAME' in Python or TOML)"
 
 
-def decode(raw: bytes, name: str, encoding: str | None) -> str:
+def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     """The file's text, with plain line ends."""
     encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
     start = raw[:2000]
@@ -39,10 +43,9 @@ def decode(raw: bytes, name: str, encoding: str | None) -> str:
         if encoding:
             raise InputError(f"{name} is not {encoding} text; {_ENCODING_OPTION}") from None
         # Code pages agree on digits and signs: a wrong guess garbles a label, never a number.
-        try:
-            text = raw.decode("cp1252")
-        except UnicodeError:
-            raise InputError(f"{name} is in an unknown encoding; {_ENCODING_OPTION}") from None
+        text = raw.decode("utf-8", "surrogateescape").translate(_WESTERN)
+        if re.search("[\x80-\xff]{2}", text):
+            notes.append(f"{name} was read as Western text; if it is not, {_ENCODING_OPTION}.")
     text = text.rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{name} is damaged or not a table; if it is text, {_ENCODING_OPTION}")
@@ -128,8 +131,12 @@ def _ragged_rows(
     return pd.DataFrame(rows, columns=kept, dtype="str")
 
 
-def read_delimited(text: str, name: str, known: Collection[str], keep: Keep | None) -> Grid:
+def read_delimited(
+    raw: bytes, name: str, encoding: str | None, known: Collection[str], keep: Keep | None
+) -> Grid:
     """The cells below the header, as text."""
+    notes: list[str] = []
+    text = _decode(raw, name, encoding, notes)
     if not text or text.isspace():
         raise InputError(f"{name} is empty")
     if re.match(r"\s*(<[!?a-zA-Z]|[{\[]\s*[\"{\[])", text):
@@ -148,4 +155,4 @@ def read_delimited(text: str, name: str, known: Collection[str], keep: Keep | No
     if cells is None:
         cells = _ragged_rows(body, separator, len(header), kept, name, position + 2)
     cells.index = pd.RangeIndex(position + 2, position + 2 + len(cells))
-    return Grid(header, cells, separator, title="".join(lines[:position]))
+    return Grid(header, cells, separator, title="".join(lines[:position]), notes=notes)

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from bayes_ltc.data.delimited import decode, read_delimited
+from bayes_ltc.data.delimited import read_delimited
 from bayes_ltc.data.headers import HEADER_SEARCH_ROWS, Grid, Keep, find_header, fold
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
@@ -145,4 +145,4 @@ def read_grid(path: Path, layout: Layout, known: Collection[str], keep: Keep | N
         raise InputError(
             f"cannot read {path}: it is damaged, locked, an archive or of another kind ({error})"
         ) from error
-    return read_delimited(decode(raw, path.name, layout.encoding), path.name, known, keep)
+    return read_delimited(raw, path.name, layout.encoding, known, keep)

@@ -26,6 +26,9 @@ ALIASES = {
 }
 """Other usual names of a column, tried only when the file lacks our own."""
 
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""East Asian keyboards' letters and digits, to ASCII."""
+
 type Keep = Callable[[str], bool]
 
 
@@ -37,13 +40,14 @@ class Grid:
     cells: pd.DataFrame
     separator: str | None = None
     title: str = ""
+    notes: list[str] = field(default_factory=list)
     labels: dict[int, dict[object, str]] = field(default_factory=dict)
 
 
 def tidy(text: object) -> str:
     """Text without invisible characters or outer spaces."""
     visible = re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", str(text)))
-    return " ".join(visible.split())
+    return " ".join(visible.translate(FULL_WIDTH).split())
 
 
 def fold(name: object) -> str:

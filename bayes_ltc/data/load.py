@@ -73,7 +73,7 @@ def _survey(source: DataSource, model: MultiState) -> Panel:
 
 def _multi_state(source: DataSource, model: MultiState) -> Counts | Panel:
     _refuse(source, _SURFACES, "with a multi-state model, only with lee-carter")
-    data: Any = _survey(source, model) if source.survey else _counts_or_panel(source)
+    data = _survey(source, model) if source.survey else _counts_or_panel(source)
     return select(data, source.years, source.ages, source.sex)
 
 

@@ -92,6 +92,6 @@ def mortality_from(
     if last < _OPEN_AGE and not np.isinf(cells["last"]).any():
         account.note(
             f"The oldest age in the deaths, {last}, is not marked as open ({last}+), but life "
-            "tables hold its rate for all older ages, which overstates life expectancy if it is not."
+            "tables hold its rate for all older ages, which can overstate life expectancy."
         )
     return surface_of(cells[~blank], names, "exposure", "mortality", account)

@@ -19,7 +19,8 @@ def _pattern(mark: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d{{0,2}}(?:{_GAPS}\d{{3}})+"
     if mark == ".":
         whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Lakhs and crores.
-    return rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    number = rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    return number.replace(r"\d", "[0-9]")
 
 
 def _valid(text: pd.Series) -> tuple[pd.Series, pd.Series]:

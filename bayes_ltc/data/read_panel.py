@@ -106,19 +106,14 @@ def _one_sex_each(table: Table, visits: pd.DataFrame, account: Account) -> None:
 def panel_from(table: Table) -> Panel:
     """The panel in a table that has been read."""
     table.require("id", "state")
-    ids = table.text("id")
-    table.refuse("id", ids.isna(), "is blank", "Give the person's id in every row")
-    table.refuse(
-        "id",
-        ids.str.fullmatch(r"\d[.,]\d+[eE]\+\d+"),
-        "was rounded by a spreadsheet",
-        "Export it again with the column formatted as text",
-    )
+    ids = values.ids(table, "id")
     state = values.states(table, "state")
     columns = {"id": ids, **_times(table), "state": state.fillna(ALIVE)}
     account = Account.of(table)
     account.read("people", ids.nunique())
     account.read("visits", len(ids))
+    if ids.drop_duplicates().str.lower().str.lstrip("0").duplicated().any():
+        account.note("Ids that differ only in letter case or leading zeros are different people.")
     account.repaired("visits", state.isna().sum(), "blank state read as alive, state unknown")
     if (sex := values.sexes(table, blank=True)) is not None:
         columns["sex"] = sex

@@ -1,9 +1,10 @@
 """Keeping some of the years, ages or sexes of a data set."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
@@ -14,8 +15,6 @@ from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource
 from bayes_ltc.spec.states import ALIVE
 
-if TYPE_CHECKING:
-    import xarray as xr
 
 type Spans = dict[str, tuple[int, int]]
 
@@ -83,12 +82,12 @@ def _select_panel(panel: Panel, spans: Spans, sex: str | None) -> Panel:
     return visits.finish(table, account)
 
 
-def filled_cells(part: "xr.Dataset") -> int:
+def filled_cells(part: xr.Dataset) -> int:
     """How many cells of a surface have data."""
     return int((part["exposure" if "exposure" in part else "respondents"] > 0).sum())
 
 
-def fold_ages(part: "xr.Dataset", last: float) -> "xr.Dataset":
+def fold_ages(part: xr.Dataset, last: float) -> xr.Dataset:
     """A surface whose group holding the age ``last`` takes in all older ones."""
     kept = part.sel(age=slice(None, last)).copy(deep=True)
     top = kept["age"].values[-1]
@@ -98,9 +97,9 @@ def fold_ages(part: "xr.Dataset", last: float) -> "xr.Dataset":
 
 
 def _cut_surface(
-    part: "xr.Dataset", what: str, spans: Spans, sex: str | None, account: Account
-) -> "xr.Dataset":
-    def keep(smaller: "xr.Dataset", reason: str) -> "xr.Dataset":
+    part: xr.Dataset, what: str, spans: Spans, sex: str | None, account: Account
+) -> xr.Dataset:
+    def keep(smaller: xr.Dataset, reason: str) -> xr.Dataset:
         if not filled_cells(smaller):
             ages, years = part["age"].values, part["year"].values
             raise InputError(
@@ -147,7 +146,18 @@ def _select_surfaces(data: Surfaces, spans: Spans, sex: str | None) -> Surfaces:
     return Surfaces(mortality, health, account.close(cells=cells))
 
 
-def select[Data: (Counts, Panel, Surfaces)](
+def _select(data: Counts | Panel | Surfaces, spans: Spans, sex: str | None) -> object:
+    if isinstance(data, Surfaces):
+        return _select_surfaces(data, spans, sex)
+    for name in (*spans, *["sex"] * bool(sex)):
+        if name not in data.table:
+            raise InputError(f"cannot select by {name}: {data.info.name} has no such column")
+    if isinstance(data, Counts):
+        return _select_counts(data, spans, sex)
+    return _select_panel(data, spans, sex)
+
+
+def select[Data: Counts | Panel | Surfaces](
     data: Data, years: Any = None, ages: Any = None, sex: str | None = None
 ) -> Data:
     """Part of a data set, with what was left out in its account.
@@ -163,15 +173,8 @@ def select[Data: (Counts, Panel, Surfaces)](
     sex
         ``"male"`` or ``"female"``.
     """
-    wanted = DataSource(path="", years=years, ages=ages, sex=sex)  # type: ignore[arg-type]
+    wanted = DataSource(path="", years=years, ages=ages, sex=sex)
     spans = {name: span for name, span in (("year", wanted.years), ("age", wanted.ages)) if span}
     if not spans and not wanted.sex:
         return data
-    if isinstance(data, Surfaces):
-        return _select_surfaces(data, spans, wanted.sex)
-    for name in (*spans, *["sex"] * bool(wanted.sex)):
-        if name not in data.table:
-            raise InputError(f"cannot select by {name}: {data.info.name} has no such column")
-    if isinstance(data, Counts):
-        return _select_counts(data, spans, wanted.sex)
-    return _select_panel(data, spans, wanted.sex)
+    return cast(Data, _select(data, spans, wanted.sex))

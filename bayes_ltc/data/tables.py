@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.formats import frame_grid, read_grid
-from bayes_ltc.data.headers import ALIASES, Grid, Keep, fold, spellings, squash, tidy
+from bayes_ltc.data.headers import ALIASES, FULL_WIDTH, Grid, Keep, fold, spellings, squash, tidy
 from bayes_ltc.data.writing import csv_text, write_table
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
@@ -55,8 +56,8 @@ class Table:
     path: Path | None = None
     separator: str | None = None
     title: str = ""
-    remarks: int = 0
-    """How many rows were comments, footnotes or repeats of the header."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or guessed in reading."""
     repeated: set[str] = field(default_factory=set)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     """The value labels of Stata and SPSS files."""
@@ -125,6 +126,8 @@ def _clean(column: pd.Series) -> tuple[pd.Series, pd.Series | None]:
             typed = column[column.map(_is_number).astype(bool)].astype(float).dropna()
             column = column.map(as_text, na_action="ignore")
     text = column.astype("str").str.strip(_BLANKS)
+    if text.str.contains("[\uff01-\uff5e]").any():
+        text = text.str.translate(FULL_WIDTH)
     if text.str.startswith(("'", '="')).any():
         text = text.str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
         text = text.str.replace(r'^="([\w .-]*)"$', r"\1", regex=True)
@@ -157,15 +160,17 @@ def _names(
 
 
 def _remarks(cells: pd.DataFrame, header: list[str], filled: pd.DataFrame) -> pd.Series:
-    """Rows that are not data: comments, footnotes and repeats of the header."""
+    """Rows that are not data: comments, footnotes, a last total and repeats of the header."""
     first = cells.iloc[:, int(filled.any().to_numpy().argmax())]
     if not isinstance(first.dtype, pd.StringDtype) or filled.any().sum() < 2:
         return pd.Series(False, cells.index)
     alone = (filled.sum(axis=1) == 1) & first.notna()
     at_end = alone[::-1].cummin()[::-1]
     worded = first[at_end].str.contains(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}")
-    remark = first.str.startswith("# ") | (alone & first.str.startswith("#"))
+    remark = first.str.startswith("# ") | (alone & first.str.startswith(("#", "```")))
     remark |= worded.reindex(cells.index, fill_value=False)
+    if len(body := first[~remark]) and re.fullmatch(r"(?i)(grand )?totals?:?", str(body.iloc[-1])):
+        remark[body.index[-1]] = (body == body.iloc[-1]).sum() == 1
     for row in cells.index[first == tidy(header[int(str(first.name))])]:
         same = (
             fold(cell) == fold(header[place]) for place, cell in cells.loc[row].dropna().items()
@@ -199,7 +204,11 @@ def _table(grid: Grid, table: Table, known: Collection[str], cased: Mapping[str,
         if place in grid.labels:
             table.labels[name] = {as_text(k): tidy(v) for k, v in grid.labels[place].items()}
     table.frame = pd.DataFrame(columns, cells.index)[~remarks].rename_axis("row")
-    table.separator, table.title, table.remarks = grid.separator, grid.title, int(remarks.sum())
+    table.separator, table.title, table.notes = grid.separator, grid.title, grid.notes
+    if remarks.any():
+        table.notes.append(
+            f"Skipped as comments, totals or repeated headers: {rows_of(remarks)} of {table.name}."
+        )
     return table
 
 

@@ -63,6 +63,19 @@ def flags(table: Table, name: str) -> pd.Series:
     return values
 
 
+def ids(table: Table, name: str) -> pd.Series:
+    """People's ids as text, without the .0 that an export of numbers can add."""
+    text = table.text(name)
+    table.refuse(name, text.isna(), "is blank", "Give the person's id in every row")
+    table.refuse(
+        name,
+        text.str.fullmatch(r"\d[.,]\d+[eE]\+\d+"),
+        "may have been rounded by a spreadsheet",
+        "Export it again with the column formatted as text",
+    )
+    return text.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+
+
 def is_synthetic(table: Table) -> bool:
     return "synthetic" in table and bool((_loose_flags(table, "synthetic") == 1).any())
 
@@ -78,7 +91,7 @@ def _sexes_of(table: Table, name: str, defaults: Mapping[str, str | None]) -> pd
     labels = table.labels.get(name, {})
 
     def meaning(cell: str) -> str | None:
-        label = key_of(re.sub(r"^\d+\W+(?=[^\W\d])", "", labels.get(cell, cell)))
+        label = key_of(re.sub(r"^\d+\W+(?=[^\W\d])|\.$", "", labels.get(cell, cell)))
         return meanings.get(key_of(cell), meanings.get(label, "?"))
 
     values = recode(table.text(name), meaning)

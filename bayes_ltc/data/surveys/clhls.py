@@ -77,7 +77,7 @@ def _records(table: Table) -> pd.DataFrame:
     later = [wave for wave in WAVES[1:] if _fate_name(wave) in table]
     if not later:
         raise InputError(
-            f"{table.name} has no follow-up variable such as DTH98_00: give a longitudinal CLHLS file"
+            f"{table.name} has no variable such as DTH98_00: give a longitudinal CLHLS file"
         )
     start = WAVES[WAVES.index(later[0]) - 1]
     waves = [_wave(table, start, True), *(_wave(table, wave, False) for wave in later)]

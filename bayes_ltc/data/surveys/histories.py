@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.data import visits
+from bayes_ltc.data import values, visits
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.dates import days_of_parts, year_of_days
 from bayes_ltc.data.numeric import parse_numbers
@@ -40,8 +40,7 @@ def codes(table: Table, name: str | None, valid: Collection[int] | None = None) 
 
 
 def ids_of(table: Table, name: str) -> pd.Series:
-    ids = table.text(name)
-    table.refuse(name, ids.isna(), "is blank")
+    ids = values.ids(table, name)
     table.refuse(name, ids.duplicated(keep=False), "is repeated", "A survey file has one row each")
     return ids.reset_index(drop=True)
 

@@ -43,8 +43,8 @@ class _File:
                     return name
         names = [name for ours in either for name in self.survey.variables[ours]]
         raise InputError(
-            f"{self.table.name} has no variable for {either[0]}: looked for {listing(names)}, where "
-            "{w} is a wave. Check the survey's name, or name the variable with "
+            f"{self.table.name} has no variable for {either[0]}: looked for {listing(names)}, "
+            "where {w} is a wave. Check the survey's name, or name the variable with "
             f"--variable {either[0]}=NAME (variables={{'{either[0]}': 'NAME'}} in Python, "
             "[variables] in TOML)"
         )

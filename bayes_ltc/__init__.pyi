@@ -54,4 +54,6 @@ from .spec.priors import RateBetween as RateBetween
 from .spec.sampler import Sampler as Sampler
 
 __version__: str
+from .data.surveys.clhls import read_clhls as read_clhls
+from .data.surveys.hrs import read_hrs as read_hrs
 from .spec.survey import Survey as Survey

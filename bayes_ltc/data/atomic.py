@@ -2,16 +2,18 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bayes_ltc.spec.errors import InputError
 
 
-def check_writable(path: str | Path) -> None:
+def check_writable(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
     """Refuse an output path before any slow work is spent on it."""
     target = Path(path)
+    if any(given and Path(given).resolve() == target.resolve() for given in inputs):
+        raise InputError(f"cannot write {target}: it is also an input, and would be lost")
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder")
     if not target.parent.is_dir():

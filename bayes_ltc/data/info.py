@@ -32,6 +32,10 @@ class DataInfo(Spec):
     account: tuple[Tally, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*["The data are synthetic."] * self.synthetic, *self.notes]
+
     def account_table(self) -> pd.DataFrame:
         rows = [tally.to_dict() for tally in self.account]
         return pd.DataFrame(rows, columns=list(Tally.model_fields))

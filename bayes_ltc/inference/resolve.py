@@ -12,6 +12,7 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
+from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.priors import Normal
 
@@ -96,3 +97,12 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
     if isinstance(data, Panel) and model.likelihood == "midpoint":
         data = midpoint_counts(data, model)
     return model, data
+
+
+def as_counts(model: Model, data: object) -> Counts:
+    """Counts as they are, or a panel's by the midpoint method."""
+    if not isinstance(model, MultiState) or not isinstance(data, Counts | Panel):
+        raise InputError("transition counts need a multi-state model, and counts or a panel")
+    counts = resolve(model.replace(likelihood="midpoint"), data)[1]
+    assert isinstance(counts, Counts)
+    return counts

@@ -77,8 +77,7 @@ class Fit:
         trusted = self.record.diagnostics and self.converged
         return [
             *([] if trusted else [self.verdict]),
-            *(["The data are synthetic."] if self.record.data.synthetic else []),
-            *self.record.data.notes,
+            *self.record.data.warnings,
             *self.record.notes,
         ]
 
@@ -109,6 +108,7 @@ class Fit:
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Each parameter's statistics, effective size and R-hat: raw age, annual rates."""
         table = parameter_table(self.posterior, interval, diagnose=bool(self.record.diagnostics))
+        table.attrs = {"interval": interval, "warnings": self.warnings, "verdict": self.verdict}
         return table.assign(warning=self.flag) if self.flag else table
 
     def thin(self, draws: int) -> Self:

@@ -27,9 +27,13 @@ def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(labels, index=range(len(values)))[defined], values[defined]
 
 
-def _statistics(values: np.ndarray, interval: float) -> dict[str, Any]:
+def check_interval(interval: float) -> None:
     if not 0 < interval < 1:
         raise InputError(f"interval is a probability such as 0.95, not {interval}")
+
+
+def _statistics(values: np.ndarray, interval: float) -> dict[str, Any]:
+    check_interval(interval)
     pooled = values.reshape(len(values), values.shape[1] * values.shape[2])
     tail = (1 - interval) / 2
     spread = np.where(np.ptp(pooled, axis=1) == 0, 0.0, pooled.std(axis=1))

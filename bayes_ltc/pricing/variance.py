@@ -11,18 +11,19 @@ from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.valuation import at_issue, premium_draws, streams_of, values_by_state
 from bayes_ltc.projection.expectancy import expected_years, years_by_quantity
+from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.results import cautions, future_of
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.lives import Life
-from bayes_ltc.spec.policies import Policies
+from bayes_ltc.spec.lives import Life, Lives, as_list
+from bayes_ltc.spec.policies import Policies, Policy
 
 _PATHS = 8
 _HISTORIES = 80_000
 
 
 def variance_split(
-    fit: Fit, life: Life, policies: Policies | None = None, *, size: int = 1, **basis: Any
+    fit: Fit, lives: Lives, policies: Policies | None = None, *, size: int = 1, **basis: Any
 ) -> pd.DataFrame:
     """Split the variance of the average outcome of ``size`` such lives into its three sources.
 
@@ -39,8 +40,17 @@ def variance_split(
     if size < 1:
         raise InputError(f"size is a number of lives, at least 1, not {size}")
     futures = [future_of(fit, basis, replicate) for replicate in range(_PATHS)]
-    first, chosen = futures[0], policy_list(fit, policies)
-    life = first.complete(life)
+    chosen = policy_list(fit, policies)
+    completed = [futures[0].complete(life) for life in as_list(lives)]
+    table = pd.concat(
+        [_split(futures, life, chosen, size) for life in completed], ignore_index=True
+    )
+    table.attrs["warnings"] = cautions(futures[0])
+    return table.assign(warning=fit.flag) if fit.flag else table
+
+
+def _split(futures: list[Future], life: Life, chosen: list[Policy], size: int) -> pd.DataFrame:
+    first = futures[0]
     streams = streams_of(first, life, chosen)
     issues = [at_issue(each, life, values_by_state(each, life, streams)) for each in futures]
     exact = [
@@ -61,7 +71,7 @@ def variance_split(
         systematic = (paths - paths[0]).var(axis=0, ddof=1)
         means = paths.mean(axis=0)
         parameter = (means - means.mean()) ** 2 - systematic / _PATHS
-        if fit.record.kind == "published":
+        if first.fit.record.kind == "published":
             parameter = np.zeros_like(parameter)
         count = len(histories)
         individual = (histories - histories.mean(axis=0)) ** 2 * count / (count - 1) / size
@@ -79,6 +89,4 @@ def variance_split(
             "share_mc_error": batch_error(terms - np.outer(share, terms.sum(axis=0))) / total,
         }
         rows.append(pd.DataFrame({"quantity": quantity, **life.columns(), "size": size, **columns}))
-    table = pd.concat(rows, ignore_index=True)
-    table.attrs["warnings"] = cautions(first)
-    return table.assign(warning=fit.flag) if fit.flag else table
+    return pd.concat(rows)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -81,7 +81,9 @@ class Life(Spec):
 type Lives = Life | Sequence[Life]
 
 
-def life_grid(covariates: dict[str, Sequence[float]] | None = None, **choices: Any) -> list[Life]:
+def life_grid(
+    covariates: Mapping[str, Sequence[float]] | None = None, **choices: Any
+) -> list[Life]:
     """Every combination of the values given for each of `Life`'s fields and covariates."""
     fields = {name: values for name, values in choices.items() if values}
     covariates = covariates or {}

@@ -1,0 +1,297 @@
+"""Options that several commands share, in groups, and the specifications made from them."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from bayes_ltc.spec.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_ltc.posterior.fit import Fit
+    from bayes_ltc.spec.lives import Life
+    from bayes_ltc.spec.models import Model
+    from bayes_ltc.spec.policies import Policy
+    from bayes_ltc.spec.sources import DataSource
+
+FitArgument = Annotated[
+    str, typer.Argument(metavar="FIT", help="A fit file, or published:SET/VARIANT.")
+]
+DataArgument = Annotated[str, typer.Argument(metavar="DATA", help="A file, or example:NAME.")]
+
+
+def _in(panel: str) -> Callable[..., Any]:
+    return lambda text, *names: typer.Option(
+        *names, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+_file, _data, _model, _sampler = _in("File layout"), _in("Data"), _in("Model"), _in("Sampler")
+_life, _policy, _basis = _in("Lives (repeat an option to make a grid)"), _in("Policy"), _in("Basis")
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each parameter whose type is a dataclass into that class's options."""
+    groups, parameters = {}, []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(
+            parameter.annotation
+        ):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        built = {
+            name: group(
+                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            )
+            for name, group in groups.items()
+        }
+        command(**values, **built)
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__dict__["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def given(options: Any) -> dict[str, Any]:
+    """The options that were set; the rest keep their specification's defaults."""
+    return {name: value for name, value in vars(options).items() if value not in (None, [])}
+
+
+def pairs(texts: list[str] | None, option: str) -> list[tuple[str, str]]:
+    found = [text.partition("=") for text in texts or []]
+    for name, equals, value in found:
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, not {name + equals + value!r}")
+    return [(name.strip(), value.strip()) for name, _, value in found]
+
+
+def number(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} takes a number, not {text!r}") from None
+
+
+def _by_state(text: str, option: str) -> float | dict[str, float]:
+    """A number, or numbers by state written as ``D=3000,MD=4000``."""
+    if "=" not in text:
+        return number(text, option)
+    return {state: number(value, option) for state, value in pairs(text.split(","), option)}
+
+
+@dataclass
+class LayoutOptions:
+    column: Annotated[list[str] | None, _file("OURS=THEIRS: the file's name for a column.")] = None
+    state_label: Annotated[list[str] | None, _file("THEIRS=OURS: the meaning of a state.")] = None
+    sex_label: Annotated[list[str] | None, _file("THEIRS=OURS, as in 1=male.")] = None
+    decimal: Annotated[Literal[".", ","] | None, _file("The decimal mark.")] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, _file("The order within dates.")] = None
+    encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
+    sheet: Annotated[str | None, _file("The sheet of a workbook.")] = None
+
+    def settings(self) -> dict[str, Any]:
+        found = given(self)
+        names = {"column": "columns", "state_label": "states", "sex_label": "sexes"}
+        for option, key in (names | {"variable": "variables"}).items():
+            if option in found:
+                found[key] = dict(pairs(found.pop(option), f"--{option.replace('_', '-')}"))
+        return found
+
+
+@dataclass
+class DataOptions(LayoutOptions):
+    years: Annotated[str | None, _data("Keep these years, as in 1972-2006.")] = None
+    ages: Annotated[str | None, _data("Keep these ages, as in 50-100.")] = None
+    sex: Annotated[str | None, _data("Keep one sex.")] = None
+    survey: Annotated[
+        str | None, _data("A survey's own file: hrs, elsa, charls, share, clhls.")
+    ] = None
+    trigger: Annotated[str | None, _data("2-adl, 3-adl, 2-adl-or-cognitive or adl-count.")] = None
+    variable: Annotated[list[str] | None, _data("OURS=THEIRS: a survey's own variable.")] = None
+    weights: Annotated[bool | None, _data("Use the survey's weights.", "--weights")] = None
+    exposures: Annotated[str | None, _data("Lee-Carter: the file of exposures.")] = None
+    health: Annotated[str | None, _data("Lee-Carter: the file of health answers.")] = None
+    bad_health: Annotated[str | None, _data("Lee-Carter: poor (default) or fair-or-poor.")] = None
+
+    def source(self, path: str) -> "DataSource":
+        from bayes_ltc.spec.sources import DataSource
+
+        return DataSource(path=path, **self.settings())
+
+
+@dataclass
+class ModelOptions:
+    model: Annotated[
+        str | None, _model("three-state (default), five-state, robinson, lee-carter or FILE.toml.")
+    ] = None
+    variant: Annotated[Literal["static", "trend", "frailty"] | None, _model("Default static.")] = (
+        None
+    )
+    term: Annotated[
+        list[str] | None, _model("A term such as age^2 or urban; repeat. Replaces age and female.")
+    ] = None
+    likelihood: Annotated[
+        Literal["exact", "midpoint"] | None, _model("For panels; default exact.")
+    ] = None
+    overdispersion: Annotated[bool | None, _model("Negative binomial counts, or Poisson.")] = None
+    origin: Annotated[float | None, _model("The year in which period 1 starts.")] = None
+    period: Annotated[float | None, _model("The years in a period.")] = None
+    health_form: Annotated[
+        Literal["logit", "level"] | None, _model("Lee-Carter; default logit.")
+    ] = None
+    health_break: Annotated[int | None, _model("Lee-Carter: a year when the question changed.")] = (
+        None
+    )
+
+    def changes(self) -> dict[str, Any]:
+        found = {name: value for name, value in given(self).items() if name != "model"}
+        return {"terms" if name == "term" else name: value for name, value in found.items()}
+
+    def build(self) -> "Model":
+        from bayes_ltc.spec.models import read_model
+
+        return read_model(self.model or "three-state", **self.changes())
+
+
+@dataclass
+class SamplerOptions:
+    seed: Annotated[int | None, _sampler("Default 0.")] = None
+    chains: Annotated[int | None, _sampler("Default 4.")] = None
+    draws: Annotated[int | None, _sampler("Kept draws in each chain; default 1000.")] = None
+    tune: Annotated[int | None, _sampler("Warm-up draws in each chain; default 400.")] = None
+    target_accept: Annotated[float | None, _sampler("Higher values take smaller steps.")] = None
+    sampler: Annotated[Literal["nutpie", "pymc"] | None, _sampler("Default nutpie.")] = None
+    group_intervals: Annotated[bool | None, _sampler("Group a large panel's like intervals.")] = (
+        None
+    )
+
+
+@dataclass
+class LifeOptions:
+    age: Annotated[list[int] | None, _life("Age at the start; default 65.")] = None
+    sex: Annotated[list[str] | None, _life("male or female; default each that the fit has.")] = None
+    state: Annotated[list[str] | None, _life("A state, or shares: H=0.9,D=0.1. Default H.")] = None
+    year: Annotated[list[int] | None, _life("Default the last observed period.")] = None
+    max_age: Annotated[list[int] | None, _life("The last age; default 110.")] = None
+    covariate: Annotated[list[str] | None, _life("NAME=VALUE, as in urban=1.")] = None
+
+    def lives(self, fit: "Fit") -> "list[Life]":
+        from bayes_ltc.spec.lives import life_grid
+
+        covariates: dict[str, list[float]] = {}
+        for name, value in pairs(self.covariate, "--covariate"):
+            covariates.setdefault(name, []).append(number(value, "--covariate"))
+        by_sex = "female" in getattr(fit.model, "variables", ["female"])
+        return life_grid(
+            covariates,
+            age=self.age or [65],
+            sex=self.sex or (fit.record.sexes if by_sex else None),
+            state=[_by_state(s, "--state") if "=" in s else s for s in self.state or []],
+            year=self.year,
+            max_age=self.max_age,
+        )
+
+
+@dataclass
+class PolicyOptions:
+    product: Annotated[list[str] | None, _policy("ltc, annuity or life-care-annuity.")] = None
+    monthly_benefit: Annotated[str | None, _policy("Default 3000; or D=3000,MD=4000.")] = None
+    monthly_annuity: Annotated[str | None, _policy("Default 1000; or by state.")] = None
+    waiting_months: Annotated[int | None, _policy("Default 3.")] = None
+    limit_months: Annotated[int | None, _policy("A lifetime limit on benefit months.")] = None
+    inflation: Annotated[float | None, _policy("Yearly rise in benefits: 0.03 for 3%.")] = None
+    inflation_type: Annotated[
+        Literal["compound", "simple"] | None, _policy("Default compound.")
+    ] = None
+    deferral_years: Annotated[int | None, _policy("Years before any benefit.")] = None
+    term_years: Annotated[int | None, _policy("Years from issue until cover ends.")] = None
+    lapse_rate: Annotated[float | None, _policy("Yearly, while not disabled.")] = None
+    expense_loading: Annotated[float | None, _policy("A share of the gross premium.")] = None
+    profit_loading: Annotated[float | None, _policy("A share of expected benefits.")] = None
+    premium: Annotated[Literal["single", "level"] | None, _policy("Level is monthly.")] = None
+    premium_years: Annotated[int | None, _policy("Years of level premiums.")] = None
+    waiver: Annotated[bool | None, _policy("Waive level premiums on claim (default).")] = None
+
+    def policies(self, fit: "Fit") -> "list[Policy]":
+        """One for each product asked for, or else for each that the fit can price."""
+        from bayes_ltc.pricing.premiums import products_for
+        from bayes_ltc.spec.policies import policies_with
+
+        terms = given(self)
+        for name in terms.keys() & {"monthly_benefit", "monthly_annuity"}:
+            terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
+        return policies_with(terms.pop("product", None) or products_for(fit), terms)
+
+    def policy(self, fit: "Fit") -> "Policy":
+        """For a command that takes one product: by default the first that the fit can price."""
+        from bayes_ltc.pricing.premiums import products_for
+
+        if len(self.product or []) > 1:
+            raise InputError("this command takes one --product")
+        only = dataclasses.replace(self, product=self.product or products_for(fit)[:1])
+        return only.policies(fit)[0]
+
+
+@dataclass
+class ProjectionOptions:
+    stress: Annotated[str | None, _basis("longevity, mortality or disability.")] = None
+    shock: Annotated[
+        list[str] | None, _basis("Your own stress, by policy year: 'H->D=1.35,1.25'.")
+    ] = None
+    table: Annotated[Literal["cohort", "period"] | None, _basis("Lee-Carter; default cohort.")] = (
+        None
+    )
+    risk: Annotated[Literal["all", "process"] | None, _basis("Lee-Carter; default all.")] = None
+    jump_off: Annotated[
+        Literal["fitted", "observed"] | None, _basis("Lee-Carter; default fitted.")
+    ] = None
+    convention: Annotated[
+        Literal["complete", "curtate"] | None, _basis("Lee-Carter; default complete.")
+    ] = None
+    seed: Annotated[int | None, _basis("Of the future paths; default the fit's.")] = None
+
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments of a `Basis`."""
+        from bayes_ltc.spec.basis import Forecast
+
+        found = given(self)
+        if forecast := {name: found.pop(name) for name in Forecast.model_fields if name in found}:
+            found["forecast"] = forecast
+        if found.pop("shock", None):
+            if self.stress:
+                raise InputError("give --stress or --shock, not both")
+            shocks = [
+                {
+                    "transitions": which.split(",") if "->" in which else which,
+                    "factors": [number(factor, "--shock") for factor in factors.split(",")],
+                }
+                for which, factors in pairs(self.shock, "--shock")
+            ]
+            found["stress"] = {"shocks": shocks}
+        return found
+
+
+@dataclass
+class BasisOptions(ProjectionOptions):
+    interest: Annotated[float | None, _basis("Annual effective; default 0.03.")] = None
+    yield_curve: Annotated[str | None, _basis("A table of term and spot rate.")] = None
+
+    def settings(self) -> dict[str, Any]:
+        found = super().settings()
+        if path := found.pop("yield_curve", None):
+            from bayes_ltc.data.actuarial import read_yield_curve
+
+            if self.interest is not None:
+                raise InputError("give --interest or --yield-curve, not both")
+            found["interest"] = read_yield_curve(path)
+        return found

@@ -1,0 +1,82 @@
+"""Results on standard output; notes and warnings on standard error."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_said: set[str] = set()
+
+
+def note(message: str, kind: str = "Note") -> None:
+    """Say something on standard error, once a command."""
+    if message not in _said:
+        _said.add(message)
+        typer.echo(f"{kind}: {message}", err=True)
+
+
+def forget_notes() -> None:
+    _said.clear()
+
+
+def _cell(value: Any, column: str) -> str:
+    if not isinstance(value, float):
+        return "" if value is None or str(value) == "<NA>" else str(value)
+    if value != value:
+        return ""
+    if column in ("age", "year", "attained_age", "max_age"):
+        return f"{value:g}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    if column == "r_hat":
+        return f"{value:.3f}"
+    return "0" if abs(value) < 1e-9 else f"{value:#.4g}".rstrip(".")
+
+
+def as_text(table: "pd.DataFrame") -> str:
+    """Aligned columns that are never wrapped or cut, whatever the terminal's width."""
+    columns = []
+    for name, values in table.items():
+        cells = [str(name), *(_cell(value, str(name)) for value in values.tolist())]
+        pad = str.rjust if values.dtype.kind in "fiu" else str.ljust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+@dataclass
+class TableOptions:
+    format: Annotated[Literal["table", "csv", "json"], typer.Option(help="How to print.")] = "table"
+
+    def show(self, table: "pd.DataFrame") -> None:
+        """Print a table, and its warnings and verdict as notes."""
+        from bayes_ltc.data.writing import csv_text
+
+        for message in [
+            *table.attrs.get("warnings", []),
+            *filter(None, [table.attrs.get("verdict")]),
+        ]:
+            note(message)
+        if self.format == "csv":
+            typer.echo(csv_text(table), nl=False)
+        elif self.format == "json":
+            typer.echo(table.to_json(orient="records", indent=1, double_precision=15))
+        else:
+            typer.echo(as_text(table))
+            if interval := table.attrs.get("interval"):
+                typer.echo(f"lower and upper bound the central {100 * interval:g}% interval.")
+
+
+@dataclass
+class ResultOptions(TableOptions):
+    interval: Annotated[float, typer.Option(help="The probability between lower and upper.")] = 0.95
+
+    def summarise(self, result: "xr.Dataset") -> None:
+        """Print the statistics of a result over its draws."""
+        from bayes_ltc.posterior.summary import summarise
+
+        self.show(summarise(result, self.interval))

@@ -31,6 +31,7 @@ from .projection.expectancy import expectancy as expectancy
 from .projection.expectancy import onset as onset
 from .projection.results import contrast as contrast
 from .projection.sullivan import sullivan as sullivan
+from .reporting import plots as plots
 from .spec.basis import Basis as Basis
 from .spec.basis import Forecast as Forecast
 from .spec.basis import Shock as Shock

@@ -1,0 +1,74 @@
+"""What a page is made of. All text in these records is plain text, never markup."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_ltc.reporting.style import Drawing
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one check, in a sentence."""
+
+    name: str
+    status: Literal["pass", "caution", "fail", "not run"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    items: Sequence[Finding]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table, whose ``title`` also names its sheet in the workbook.
+
+    ``shown`` is what the page prints: text as it is, with any second line in small type, and
+    numbers to four figures. Its first ``labels`` columns are set to the left, by default all up
+    to the first numeric one. ``values``, if given, is the unrounded table for the workbook.
+    """
+
+    title: str
+    shown: pd.DataFrame
+    values: pd.DataFrame | None = None
+    note: str = ""
+    labels: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A figure made with `style.chart`, or a `Drawing`, whose panels reflow on a narrow screen."""
+
+    figure: Figure | Drawing
+    caption: str
+
+
+type Block = str | Heading | Bullets | Code | Findings | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """A titled run of blocks. A plain string is a paragraph."""
+
+    title: str
+    blocks: Sequence[Block]

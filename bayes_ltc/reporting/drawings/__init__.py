@@ -1,0 +1,1 @@
+"""The panels of each figure, which `plots` joins into one and the report lays out as tiles."""

@@ -1,0 +1,75 @@
+"""Names of quantities, lives and transitions, as a reader would say them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+_YEARS = {
+    "life_expectancy": "Life expectancy",
+    "healthy_life_expectancy": "Healthy life expectancy",
+    "disability_free_life_expectancy": "Disability-free life expectancy",
+    "age_at_first_disability": "Age at first disability",
+    "age_at_first_illness": "Age at first illness",
+}
+_SHARES = {
+    "healthy_share": "Healthy share of life",
+    "chance_of_disability": "Chance of ever being disabled",
+    "chance_of_illness": "Chance of ever being ill",
+}
+_PRODUCTS = {
+    "ltc": "Long-term care",
+    "annuity": "Life annuity",
+    "life_care_annuity": "Life care annuity",
+}
+_LEVEL = "_monthly_premium"
+
+
+def quantity_name(quantity: str) -> str:
+    """A result's name in words. A name that the user chose is left as it is."""
+    if quantity.startswith("years_in_"):
+        return f"Years in {quantity.removeprefix('years_in_')}"
+    if quantity.endswith(_LEVEL) and quantity.removesuffix(_LEVEL) in _PRODUCTS:
+        return f"{_PRODUCTS[quantity.removesuffix(_LEVEL)]}, monthly"
+    return (_YEARS | _SHARES | _PRODUCTS).get(quantity, quantity)
+
+
+def quantity_unit(quantity: str) -> str:
+    """``years``, ``share``, or else ``amount``: money, in the currency of the benefits."""
+    if quantity in _YEARS or quantity.startswith("years_in_"):
+        return "years"
+    return "share" if quantity in _SHARES else "amount"
+
+
+def transition_name(transition: str) -> str:
+    return transition.replace("->", " → ")
+
+
+def life_names(lives: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Each life's sex and age, and whatever else tells it from the others."""
+    columns = dict.fromkeys(name for life in lives for name in life)
+    varying = [name for name in columns if len({str(life.get(name)) for life in lives}) > 1]
+    wording = {"state": "in {}", "year": "{}", "max_age": "to age {}"}
+    names = []
+    for life in lives:
+        known = {name: value for name, value in life.items() if not pd.isna(value)}
+        sex = str(known.get("sex", "Life"))
+        parts = [{"male": "Man", "female": "Woman"}.get(sex, sex)]
+        parts += [str(known["age"])] if "age" in known else []
+        for name in varying:
+            if name in known and name not in ("sex", "age"):
+                text = f"{known[name]:g}" if isinstance(known[name], float) else str(known[name])
+                parts.append(wording[name].format(text) if name in wording else f"{name} {text}")
+        names.append(", ".join(parts))
+    return names
+
+
+def by_life(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    """A result for one life or for a list, as each life's name and part."""
+    if "life" not in result.dims:
+        parts = [result]
+    else:
+        parts = [result.isel(life=place) for place in range(result.sizes["life"])]
+    columns = [{str(k): v.item() for k, v in p.coords.items() if not v.ndim} for p in parts]
+    return list(zip(life_names(columns), parts, strict=True))

@@ -1,0 +1,83 @@
+"""Numbers as text, to no more digits than their Monte Carlo error supports."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.reporting.labels import quantity_unit
+
+_MOST_DECIMALS = {"years": 2, "share": 3}
+_MOST_FIGURES = 5
+_QUANTILE_ERROR = 2.67
+"""The error of a normal sample's 2.5% point, over that of its mean."""
+
+
+def decimals_for(error: float, most: int) -> int:
+    """The last decimal place whose unit is at least ``error``; negative for tens and hundreds."""
+    return most if not error > 0 else min(most, math.floor(-math.log10(error)))
+
+
+def fixed(value: float, decimals: int) -> str:
+    if not math.isfinite(value):
+        return "n/a"
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def _decimals_of(value: float, figures: int) -> int:
+    return figures - 1 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
+
+
+def significant(value: float, figures: int = 3) -> str:
+    return fixed(value, _decimals_of(value, figures))
+
+
+def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
+    sign = "+" if signed and round(100 * share, decimals) > 0 else ""
+    return f"{sign}{fixed(100 * share, decimals)}%" if math.isfinite(share) else "n/a"
+
+
+def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]:
+    """The mean of a row of `summarise(..., mc_error=True)`, and its interval if it has one.
+
+    The interval's ends are noisier than the mean, so they may have a digit fewer; but never so
+    few that they meet, or leave the mean outside.
+    """
+    unit = unit or quantity_unit(row["quantity"])
+    mean, lower, upper, error = (float(row[k]) for k in ("mean", "lower", "upper", "mc_error"))
+    most = _MOST_DECIMALS.get(unit, _decimals_of(mean, _MOST_FIGURES if unit == "amount" else 3))
+    if unit == "amount":
+        most = min(most, 0 if abs(mean) >= 100 else 2)
+    own, ends = decimals_for(error, most), decimals_for(_QUANTILE_ERROR * error, most)
+    if math.isfinite(mean + lower + upper) and not (
+        round(lower, ends) < round(mean, own) < round(upper, ends)
+    ):
+        ends = own
+
+    def text(value: float, decimals: int) -> str:
+        return percent(value, decimals - 2) if unit == "share" else fixed(value, decimals)
+
+    spread = f"{text(lower, ends)} to {text(upper, ends)}" if row["sd"] > 1e-9 * abs(mean) else ""
+    return text(mean, own), spread
+
+
+def estimate_cell(row: Mapping[Any, Any], unit: str | None = None) -> str:
+    """An estimate for a table, with the interval on its second line."""
+    return "\n".join(filter(None, estimate(row, unit)))
+
+
+def cell_text(value: Any, column: str = "") -> str:
+    """Any value of a table that comes without a Monte Carlo error."""
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    if column.casefold() in ("year", "period", "seed"):
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+    if float(value).is_integer() or abs(value) >= 1000:
+        return fixed(float(value), 0)
+    return f"{value:.2g}" if abs(value) < 1e-5 else significant(float(value), 4)

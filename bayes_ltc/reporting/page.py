@@ -1,0 +1,113 @@
+"""Sections to one self-contained HTML file, and their tables to a workbook."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_ltc import __version__
+from bayes_ltc.data.atomic import atomic_path
+from bayes_ltc.reporting.blocks import Bullets, Code, Heading, Picture, Section, Table
+from bayes_ltc.reporting.numbers import cell_text
+from bayes_ltc.reporting.style import STYLE, Drawing
+from bayes_ltc.reporting.workbook import workbook_bytes
+
+__all__ = ["Bullets", "Code", "Heading", "Picture", "Section", "Table", "write_page"]
+
+# Text stays text, so that the browser's fonts cover any script; the salt makes files repeatable.
+_SVG: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayes_ltc",
+    "savefig.bbox": "standard",
+}
+
+
+def _image(figure: Figure) -> dict[str, Any]:
+    """The figure as the source of an ``img``, in which no script can run."""
+    stream = io.BytesIO()
+    with mpl.rc_context(STYLE | _SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    width, height = (round(96 * inches) for inches in figure.get_size_inches())
+    return {
+        "source": "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode(),
+        "title": "; ".join(filter(None, (axes.get_title("left") for axes in figure.axes))),
+        "width": width,
+        "height": height,
+    }
+
+
+def _images(picture: Picture) -> dict[str, Any]:
+    drawing = picture.figure
+    if not isinstance(drawing, Drawing):
+        return {"tiles": [_image(drawing)], "columns": 1, "key": None}
+    key = _image(drawing.key_tile()) if drawing.key else None
+    return {"tiles": [_image(t) for t in drawing.tiles()], "columns": drawing.columns, "key": key}
+
+
+def _cells(table: Table) -> dict[str, Any]:
+    shown, labels = table.shown, table.labels
+    if labels is None:
+        numeric = [pd.api.types.is_numeric_dtype(kind) for kind in shown.dtypes]
+        labels = [*numeric, True].index(True)
+    names = [str(name) for name in shown.columns]
+    rows = [
+        [cell_text(value, name) for name, value in zip(names, row, strict=True)]
+        for row in shown.itertuples(index=False)
+    ]
+    return {"names": names, "rows": rows, "labels": labels}
+
+
+def _render(title: str, sections: Sequence[Section], subtitle: str, flags: Sequence[str]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    folder = files(__package__)
+    return environment.from_string(folder.joinpath("page.html").read_text("utf-8")).render(
+        title=title,
+        subtitle=subtitle,
+        flags=flags,
+        sections=sections,
+        version=__version__,
+        css=folder.joinpath("page.css").read_text("utf-8"),
+        kind=lambda block: type(block).__name__,
+        images=_images,
+        cells=_cells,
+    )
+
+
+def write_page(
+    title: str,
+    sections: Sequence[Section],
+    path: str | Path,
+    *,
+    subtitle: str = "",
+    flags: Sequence[str] = (),
+    workbook: str | Path | None = None,
+) -> None:
+    """Write a page, and its workbook if asked. Neither is touched unless both can be made.
+
+    Parameters
+    ----------
+    sections
+        The first is the answer, and comes before the contents.
+    flags
+        Warnings for a banner at the top of the page and of every sheet.
+    workbook
+        An Excel file for the page's tables.
+    """
+    contents = {Path(path): _render(title, sections, subtitle, flags).encode()}
+    if workbook is not None:
+        contents[Path(workbook)] = workbook_bytes(title, sections, subtitle, flags)
+    with ExitStack() as stack:
+        for target, content in contents.items():
+            stack.enter_context(atomic_path(target)).write_bytes(content)

@@ -66,6 +66,18 @@ def _complete(
     return table
 
 
+def _check_variation(table: pd.DataFrame, model: MultiState, account: Account) -> None:
+    """A term whose variable never changes would be priced from its prior alone."""
+    for variable in model.variables:
+        column = _COLUMN_OF.get(variable, variable)
+        if variable == "trend" or table[column].nunique() > 1:
+            continue
+        problem = f"{column} is {table[column].iloc[0]} throughout the data"
+        if variable in _COLUMN_OF and model.terms is not None:
+            raise InputError(f"the model has the term {variable}, but {problem}: leave it out")
+        account.note(f"The prior alone decides the effect of {variable}: {problem}.")
+
+
 def _refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) -> None:
     """Refuse these labels, which are those of the table's rows that the model does not know."""
     if labels.notna().any():
@@ -97,6 +109,7 @@ def _conform_counts(counts: Counts, model: MultiState) -> Counts:
         raise InputError(f"the data have none of the transitions {listing(model.transitions, 20)}")
     account.dropped("rows", outside.sum(), "no events, in a transition that the model lacks")
     table = _complete(table[~outside], model, np.ones((~outside).sum(), bool), account)
+    _check_variation(table, model, account)
     return Counts(read_counts.in_order(table), account.close(rows=len(table)))
 
 
@@ -177,6 +190,7 @@ def _conform_panel(panel: Panel, model: MultiState) -> Panel:
     table = visits.drop(table, ~known, account, "before the first visit with a known state")
     table = visits.drop(table, firsts(table) & lasts(table), account, "seen only once")
     table = _complete(table, model, ~lasts(table), account)
+    _check_variation(table, model, account)
     if "weight" in table and not table["weight"][~lasts(table)].any():
         raise InputError("every weight is 0")
     names = [name for name in visits.STANDARD if name in table] + sorted(model.covariates)

@@ -67,12 +67,21 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
     return marks.pop()
 
 
+def _is_plain(table: Table, cells: pd.Series) -> bool:
+    """Whether the cells need no cleaning, as is usual in large files."""
+    if cells.str.fullmatch(r"-?[0-9]+").all():
+        return True
+    if table.layout.decimal == "," or not cells.str.fullmatch(r"-?[0-9]+(?:\.[0-9]+)?").all():
+        return False
+    return not _valid(cells.iloc[:_EVIDENCE_ROWS])[1].all()  # A point that cannot mark thousands.
+
+
 def parse_numbers(table: Table, name: str, text: pd.Series) -> pd.Series:
     """Some cells of a column as floats: NaN where blank or not a number."""
     typed = table.typed.get(name, pd.Series(dtype=float))
     typed = typed[typed.index.isin(text.index)]
-    cells = text.drop(typed.index).dropna()
-    if not cells.str.fullmatch(r"-?[0-9]+").all():
+    cells = (text.drop(typed.index) if len(typed) else text).dropna()
+    if not _is_plain(table, cells):
         percent = cells.str.endswith("%")
         cells = _bare(cells)
         mark = table.layout.decimal or _decimal_mark(table, name, cells)

@@ -15,7 +15,6 @@ from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource
 from bayes_ltc.spec.states import ALIVE
 
-
 type Spans = dict[str, tuple[int, int]]
 
 _MOMENT = 1e-6

@@ -52,6 +52,7 @@ def test_row_order_changes_nothing(saved):
         ("h,d", "dead,d", None, "forbids the transition Dead->D in rows 2, 3"),
         ("", "", ["income"], "income is blank or unreadable in row 3"),
         ("", "", ["area"], "no covariate 'area'.*area_rural, area_urban"),
+        ("female", "male", ["female"], "term female, but sex is male throughout"),
         ("sex", "other", None, "term female, but the data have no sex"),
     ],
 )

@@ -1,3 +1,10 @@
+from .comparison.averaging import average as average
+from .comparison.checks import actual_vs_expected as actual_vs_expected
+from .comparison.checks import predictive_check as predictive_check
+from .comparison.forecasts import forecast_scores as forecast_scores
+from .comparison.likelihood import log_likelihood as log_likelihood
+from .comparison.ranking import compare as compare
+from .comparison.sensitivity import prior_sensitivity as prior_sensitivity
 from .data.actuarial import read_yield_curve as read_yield_curve
 from .data.counts import Counts as Counts
 from .data.midpoint import crude_rates as crude_rates

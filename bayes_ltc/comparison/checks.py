@@ -1,0 +1,260 @@
+"""Data against what a fit expects of them: actual against expected, and predictive checks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.comparison.cells import Cells
+from bayes_ltc.comparison.evidence import any_data
+from bayes_ltc.comparison.outcomes import Outcomes, Totals, add_up, grouping, replicate
+from bayes_ltc.comparison.tables import finished
+from bayes_ltc.comparison.visits import changes_between_visits
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.datasets.examples import Data
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.errors import InputError, listing, unknown
+
+_DRAWS, _REPLICATES = 1000, 4000
+_PANEL_DRAWS, _PANEL_WORK = (50, 200), 10_000_000
+"""A panel takes as many draws in this range as keep draws times visits within the work."""
+_BAND = 5
+_COLUMN_OF = {"age": "age", "sex": "sex", "period": "year", "year": "year"}
+_PATTERNS = {
+    "total": "in total",
+    "age": "by age",
+    "sex": "by sex",
+    "period": "by period",
+    "cells": "from cell to cell",
+}
+
+
+def _outcomes(fit: Fit, data: Data) -> Outcomes:
+    """With transitions or surfaces as categories, so that groups come in the model's order."""
+    if isinstance(data, Panel):
+        draws = int(np.clip(_PANEL_WORK // len(data.table), *_PANEL_DRAWS))
+        outcomes = changes_between_visits(fit.thin(draws), data)
+    else:
+        outcomes = Cells(fit.thin(_DRAWS), data).outcomes()
+    labels = outcomes.labels.reset_index(drop=True)
+    for name in _subject(labels):
+        known = ("mortality", "health") if name == "surface" else fit.multi_state().states
+        order = list(dict.fromkeys([*known, *labels[name].unique()]))
+        labels[name] = pd.Categorical(labels[name], order)
+    return outcomes._replace(labels=labels)
+
+
+def _subject(labels: pd.DataFrame) -> list[str]:
+    return ["surface"] if "surface" in labels and "from" not in labels else ["from", "to"]
+
+
+def _name(row: pd.Series, subject: list[str]) -> str:
+    return "->".join(row[subject])
+
+
+def _band_names(ages: np.ndarray, *, first_ages: bool) -> list[str]:
+    """The band of each distinct age: the first age of a group, or else the mean of one."""
+    bands = ages // _BAND * _BAND
+    if first_ages:
+        starts = ages[np.unique(bands, return_index=True)[1]]
+        ends = [*(f"-{age - 1:g}" for age in starts[1:]), "+"]
+        return [f"{starts[at]:g}{ends[at]}" for at in np.searchsorted(starts, ages, "right") - 1]
+    single = (np.diff(ages) == 1).any()
+    # The data keep only the mean of a band, so one of another width is named by that.
+    return [
+        f"{band:g}-{band + _BAND - 1:g}" if single or age == band + _BAND // 2 else f"{age:g}"
+        for age, band in zip(ages, bands, strict=True)
+    ]
+
+
+def _age_bands(labels: pd.DataFrame) -> pd.Categorical:
+    by_surface = _subject(labels) == ["surface"]
+    parts = labels.groupby("surface")["age"] if by_surface else [(None, labels["age"])]
+    names, first = np.empty(len(labels), object), {}
+    for _, ages in parts:
+        distinct, place = np.unique(ages, return_inverse=True)
+        bands = _band_names(distinct, first_ages=by_surface)
+        names[ages.index] = np.array(bands, object)[place]
+        first |= dict(zip(bands[::-1], distinct[::-1], strict=True))
+    return pd.Categorical(names, sorted(first, key=first.__getitem__))
+
+
+def _groups(labels: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """The transition or surface of each row, and those of ``by`` that the data have."""
+    groups = labels[_subject(labels)].copy()
+    for name in by:
+        column = _COLUMN_OF.get(name, name)
+        if column in labels:
+            groups[name] = _age_bands(labels) if name == "age" else labels[column]
+        elif name not in _COLUMN_OF:
+            others = [each for each in labels if each not in (*groups, *_COLUMN_OF)]
+            raise InputError(unknown("grouping", name, ["age", "sex", "period", *others]))
+        if column == "year" and name in groups and (groups[name] % 1 == 0).all():
+            groups[name] = groups[name].astype(int)
+    return groups
+
+
+def _beyond_the_fit(fit: Fit, labels: pd.DataFrame) -> list[str]:
+    record, notes = fit.record, []
+    if record.ages and "age" in labels and _subject(labels) != ["surface"]:
+        youngest, oldest = record.ages
+        if not labels["age"].between(youngest - _BAND, oldest + _BAND).all():
+            notes.append(f"The data go beyond the ages of the fit, {youngest:.0f}-{oldest:.0f}.")
+    if record.sexes and "sex" in labels and not labels["sex"].isin(record.sexes).all():
+        notes.append(f"The fit is to {listing(record.sexes)} lives only, and the data have others.")
+    return notes
+
+
+def _with_cautions(
+    table: pd.DataFrame, verdict: str, fit: Fit, data: Data, outcomes: Outcomes, *notes: str
+) -> pd.DataFrame:
+    synthetic = data.info.synthetic
+    warnings = [*fit.warnings, *["The data are synthetic."] * synthetic, *data.info.notes]
+    warnings += [*outcomes.notes, *_beyond_the_fit(fit, outcomes.labels), *notes]
+    table = table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+    return finished(table, verdict, warnings, [fit.flag, "synthetic data" * synthetic])
+
+
+def _distance(totals: Totals, counts: np.ndarray) -> np.ndarray:
+    """The squared distance of counts, (group, any), from the fit's, in predictive SDs.
+
+    Square roots keep a single event in a nearly empty cell from deciding a sum of these.
+    """
+    mean = np.maximum(totals.mean, 1e-300)
+    roots = np.sqrt(mean)
+    spread = roots.var(axis=1) + np.maximum((totals.variance / mean).mean(axis=1), 1e-3) / 4
+    return (np.sqrt(counts) - roots.mean(axis=1, keepdims=True)) ** 2 / spread[:, None]
+
+
+def actual_vs_expected(
+    fit: Fit, data: Data | None = None, by: Sequence[str] = ("age",), *, interval: float = 0.95
+) -> pd.DataFrame:
+    """Events that happened against those that a fit expects.
+
+    Parameters
+    ----------
+    fit
+        A fit, a published set or a `prior_fit`.
+    data
+        Any experience; by default the fit's own. A panel is judged by its changes of state
+        between visits, unless the model has the midpoint likelihood. A fit holds no panel, so
+        that is read again from its file if it is not given.
+    by
+        Any of ``"age"`` (five-year bands), ``"sex"``, ``"period"`` and the model's covariates.
+        Age, sex and period are left out, with a warning, if the data lack them.
+    interval
+        The probability between ``lower`` and ``upper``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``from`` and ``to`` (or ``surface``), the groups, ``actual``, ``expected``, their
+        ``ratio``, the ``lower`` and ``upper`` ends of the range in which the fit predicts that
+        ratio, and whether it fell ``outside``. The range allows for chance and for uncertain
+        rates. ``attrs`` has the ``verdict`` and ``warnings``.
+    """
+    if not 0 < interval < 1:
+        raise InputError(f"interval is a probability such as 0.95, not {interval}")
+    by, data = [by] if isinstance(by, str) else list(by), any_data(fit, data)
+    outcomes = _outcomes(fit, data)
+    totals = add_up(outcomes, _groups(outcomes.labels, by))
+    counts = replicate(totals, _REPLICATES, np.random.default_rng(fit.seed))
+    tail = (1 - interval) / 2
+    lower, upper = np.quantile(counts, [tail, 1 - tail], axis=1, method="inverted_cdf")
+    actual, expected = totals.actual, totals.mean.mean(axis=1)
+    table = totals.labels.assign(actual=actual, expected=expected)
+    for name, values in {"ratio": actual, "lower": lower, "upper": upper}.items():
+        table[name] = values / table["expected"]
+    table["outside"] = (actual < lower) | (actual > upper)
+
+    missed, subject = int(table["outside"].sum()), _subject(table)
+    verdict = (
+        f"Actual events are outside the {100 * interval:g}% predictive range in {missed} of "
+        f"{len(table)} groups; chance alone would put about {2 * tail * len(table):.1f} there."
+    )
+    if missed:
+        distance = _distance(totals, actual[:, None])[:, 0]
+        worst = table.iloc[int(np.argmax(distance * table["outside"].to_numpy()))]
+        where = "".join(f", {name} {worst[name]}" for name in by if name in table)
+        verdict += (
+            f" The clearest miss is {_name(worst, subject)}{where}: {worst['actual']:,.0f} "
+            f"against {worst['expected']:,.1f} expected."
+        )
+    lacking = [f"The data have no {name} to group by." for name in by if name not in table]
+    result = _with_cautions(table, verdict, fit, data, outcomes, *lacking)
+    result.attrs["interval"] = interval
+    return result
+
+
+def _p_values(cells: Totals, rng: np.random.Generator) -> dict[str, float]:
+    """For one transition or surface, the share of replicates as far off as the data, by pattern."""
+    counts = np.column_stack([cells.actual, replicate(cells, _DRAWS, rng)])
+    found, labels = {}, cells.labels
+    for pattern in _PATTERNS:
+        groups = labels if pattern == "cells" else _groups(labels, [pattern] * (pattern != "total"))
+        distinct, adding = grouping(groups)
+        if pattern == "total" or len(distinct) > 1:
+            totals = Totals(distinct, *(adding @ values for values in cells[1:]))
+            distance = _distance(totals, adding @ counts).sum(axis=0)
+            # The data count as one of the replicates, so a p-value is never 0.
+            found[f"p_{pattern}"] = float(np.mean(distance >= distance[0]))
+    return found
+
+
+def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
+    """Whether data look like those that a fit would produce.
+
+    Each p-value is the share of 1,000 simulated data sets that are at least as far from the fit's
+    expectation as the real one, so small values are bad. Against the data that were fitted they
+    are cautious: a fit matches its own totals almost whatever the model.
+
+    Parameters
+    ----------
+    fit
+        A fit or a published set; or a `prior_fit`, for a prior predictive check.
+    data
+        As in `actual_vs_expected`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each transition (``from``, ``to``) or ``surface``: ``actual`` and ``expected``
+        events; ``p_total`` for their number; ``p_age``, ``p_sex`` and ``p_period`` for their
+        numbers in those groups, where the data have them; ``p_cells`` for all three at once; and
+        whether any ``fails``, allowing for the number of checks. ``attrs`` has the ``verdict``
+        and ``warnings``.
+    """
+    data = any_data(fit, data)
+    outcomes, rng = _outcomes(fit, data), np.random.default_rng(fit.seed)
+    subject = _subject(outcomes.labels)
+    finest = [name for name in (*subject, "age", "sex", "year") if name in outcomes.labels]
+    totals, rows = add_up(outcomes, outcomes.labels[finest]), []
+    for key, labels in totals.labels.groupby(subject):
+        cells = Totals(labels.reset_index(drop=True), *(each[labels.index] for each in totals[1:]))
+        sums = {"actual": cells.actual.sum(), "expected": cells.mean.mean(axis=1).sum()}
+        rows.append(dict(zip(subject, key, strict=True)) | sums | _p_values(cells, rng))
+    table = pd.DataFrame(rows)
+    p_values = table[[name for pattern in _PATTERNS if (name := f"p_{pattern}") in table]]
+    checks = int(p_values.notna().sum().sum())
+    # Bonferroni's 5%, as far as the number of replicates can resolve it.
+    threshold = max(0.05 / checks, 2 / _DRAWS)
+    failed = p_values < threshold
+    table = table[[*subject, "actual", "expected", *p_values]].assign(fails=failed.any(axis=1))
+
+    source = "prior" if fit.record.kind == "prior" else "model"
+    verdict = (
+        f"The data look like those that the {source} produces: none of {checks} checks has a "
+        f"p-value below {threshold:.2g}."
+    )
+    if table["fails"].any():
+        misses = [
+            f"{_name(row, subject)} ("
+            + ", ".join(_PATTERNS[name[2:]] for name in failed if failed.at[at, name])
+            + ")"
+            for at, row in table[table["fails"]].iterrows()
+        ]
+        verdict = (
+            f"The {source} does not reproduce {listing(misses)}: each has a p-value below "
+            f"{threshold:.2g}."
+        )
+    return _with_cautions(table, verdict, fit, data, outcomes)

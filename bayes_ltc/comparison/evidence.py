@@ -1,0 +1,124 @@
+"""The data that a fit is judged against: its own, found again if need be, or new ones."""
+
+import math
+
+import numpy as np
+
+from bayes_ltc.data.conform import conform
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.midpoint import midpoint_counts
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.examples import Data, open_data
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.multistate import MultiState
+
+_GIVE_DATA = "data= in Python, or the data on the command line"
+
+
+class MissingPanel(InputError):
+    """A fit's panel was not given, and is no longer where it was read from."""
+
+
+def check_fit(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"give a fit, from fit(), load() or published(), not {type(fit).__name__}")
+
+
+def _check_data(data: object) -> None:
+    if not isinstance(data, Counts | Panel | Surfaces):
+        raise InputError(
+            "give data from read_counts(), read_panel() or read_surfaces(), not "
+            f"{type(data).__name__}"
+        )
+
+
+def _stored(fit: Fit) -> Counts | Surfaces | None:
+    """The cells in the fit, if they are all that its likelihood saw."""
+    model, cells = fit.model, fit.cells
+    if fit.record.kind == "panel" and isinstance(model, MultiState) and isinstance(cells, Counts):
+        whole = model.likelihood == "midpoint" and set(model.covariates) <= set(cells.table)
+        return cells if whole else None
+    return cells
+
+
+def _reopened(fit: Fit) -> Data:
+    record = fit.record
+    if record.kind == "published" or (record.kind == "prior" and record.data.source is None):
+        raise InputError(f"a {record.kind} set holds no data: give some ({_GIVE_DATA})")
+    need = f"this needs the panel, which a fit does not hold: give it ({_GIVE_DATA})"
+    if (source := record.data.source) is None:
+        raise MissingPanel(need)
+    try:
+        data = open_data(source, fit.model)
+    except InputError as error:
+        raise MissingPanel(f"{need}. Opening it again failed: {error}") from None
+    if record.digest and data.digest != record.digest:
+        raise MissingPanel(f"{need}. {source.path} has changed since the fit")
+    return data
+
+
+def _matching_surfaces(fit: Fit, data: Surfaces) -> Surfaces:
+    posterior = fit.posterior
+    health = data.health if "health_index" in posterior else None
+    if strange := set(data.mortality["sex"].to_numpy()) - set(posterior["sex"].to_numpy()):
+        raise InputError(f"the data have {listing(strange)} lives, and the fit does not")
+    for name, part in (("mortality", data.mortality), ("health", health)):
+        if part is None:
+            continue
+        ours, theirs = posterior[f"{name}_age"].to_numpy(), part["age"].to_numpy()
+        if not np.array_equal(ours[-len(theirs) :], theirs):
+            raise InputError(
+                f"the {name} data must have the fit's age groups, which start at "
+                f"{listing(ours, 4)}, and its open group, {ours[-1]}+"
+            )
+        if part["year"][0] < (first := int(posterior[f"{name}_year"][0])):
+            raise InputError(f"the {name} data start before the fit's first year, {first}")
+    return Surfaces(data.mortality, health, data.info)
+
+
+def in_terms_of(fit: Fit, data: Data) -> Data:
+    """Data as the fit's likelihood sees them: a midpoint model gets a panel's counts."""
+    model = fit.model
+    if not isinstance(model, MultiState):
+        if not isinstance(data, Surfaces):
+            raise InputError("a Lee-Carter fit is judged against data from read_surfaces()")
+        return _matching_surfaces(fit, data)
+    if isinstance(data, Surfaces):
+        raise InputError("a multi-state fit is judged against counts or a panel, not surfaces")
+    data = conform(data, model)
+    if model.variant == "frailty" and data.table["year"].min() < (model.origin or 0) - 1e-9:
+        raise InputError(f"the data begin before the frailty starts, in {model.origin:g}")
+    if isinstance(data, Panel) and model.likelihood == "midpoint":
+        if "year" in data.table and (model.origin is None or model.period is None):
+            model = model.replace(origin=math.floor(data.table["year"].min()), period=1)
+        return midpoint_counts(data, model)
+    return data
+
+
+def any_data(fit: Fit, data: Data | None) -> Data:
+    """The data given, or else the fit's own."""
+    check_fit(fit)
+    if data is None:
+        return _stored(fit) or in_terms_of(fit, _reopened(fit))
+    _check_data(data)
+    return in_terms_of(fit, data)
+
+
+def own_data(fit: Fit, data: Data | None, purpose: str) -> Data:
+    """The data that the posterior was sampled on. Any that are given must be those."""
+    check_fit(fit)
+    if fit.record.kind in ("published", "prior"):
+        raise InputError(
+            f"{purpose} needs a fit to data, not a {fit.record.kind} set; to judge one against "
+            "data, use actual against expected"
+        )
+    if data is not None:
+        _check_data(data)
+        if data.digest != fit.record.digest:
+            raise InputError(
+                f"{purpose} needs the data that were fitted ({fit.record.data.name}), and those "
+                f"given ({data.info.name}) differ"
+            )
+    return _stored(fit) or any_data(fit, data)

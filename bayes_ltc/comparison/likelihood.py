@@ -1,0 +1,70 @@
+"""Pointwise log-likelihoods, computed on demand in the form that ArviZ takes."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_ltc.comparison.cells import Cells
+from bayes_ltc.comparison.evidence import own_data
+from bayes_ltc.comparison.visits import People
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.examples import Data
+from bayes_ltc.posterior.fit import Fit
+
+_MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 400
+
+
+def affordable(fit: Fit, data: Data) -> Fit:
+    """The fit, thinned until a value for each draw and observation takes about 80 MB."""
+    if isinstance(data, Surfaces):
+        parts = [part for part in (data.mortality, data.health) if part is not None]
+        size = sum(np.prod(list(part.sizes.values())) for part in parts)
+    else:
+        size = data.table["id"].nunique() if isinstance(data, Panel) else len(data.table)
+    return fit.thin(max(_MOST_VALUES // int(size), _FEWEST_DRAWS))
+
+
+def log_likelihood(fit: Fit, data: Data | None = None, *, draws: int | None = None) -> xr.DataTree:
+    """The log-likelihood of each observation under each draw, for ``az.loo`` and ``az.compare``.
+
+    An observation is a cell of counts or surfaces, or a person under the exact likelihood of a
+    panel. Constants are included, so Poisson and negative binomial fits can be compared.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    data
+        The data that were fitted. Needed only for a panel that cannot be read again from its file.
+    draws
+        How many evenly spaced draws to use. By default all, up to ten million values in all, and
+        never fewer than 400.
+
+    Returns
+    -------
+    xarray.DataTree
+        ``posterior``, with the draws used, and ``log_likelihood``, whose variable ``observed`` has
+        dims (chain, draw, cell) or (chain, draw, person). Cells are labelled by coordinates, and
+        people by their ids, so treat a panel's result as you would the panel.
+    """
+    data = own_data(fit, data, "the log-likelihood")
+    fit = affordable(fit, data) if draws is None else fit.thin(draws)
+    if isinstance(data, Panel):
+        people = People(fit, data)
+        # Someone of weight 0 has no part in the likelihood, and no importance ratios to smooth.
+        counted = np.bincount(people.person, people.segments.weights) > 0
+        dim, values = "person", people.log_densities()[counted]
+        coords = {dim: (dim, np.asarray(people.ids, str)[counted])}
+    else:
+        cells = Cells(fit, data)
+        dim, values = "cell", cells.log_densities()
+        coords = {
+            str(name): (dim, column.to_numpy(str if column.dtype.kind == "O" else None))
+            for name, column in cells.table.items()
+        } | {dim: (dim, np.arange(len(values)))}
+    pointwise = xr.Dataset(
+        {"observed": (("chain", "draw", dim), values.T.reshape(*fit.shape, -1))},
+        {name: fit.posterior[name] for name in ("chain", "draw")} | coords,
+        {"warnings": fit.warnings},
+    )
+    return xr.DataTree.from_dict({"posterior": fit.posterior, "log_likelihood": pointwise})

@@ -1,0 +1,231 @@
+"""How much the priors matter, by power scaling (Kallioinen and others, 2024)."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.comparison.cells import Cells, curves_of
+from bayes_ltc.comparison.evidence import MissingPanel, own_data
+from bayes_ltc.comparison.outcomes import grouping
+from bayes_ltc.comparison.tables import finished
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.examples import Data
+from bayes_ltc.inference import kernels
+from bayes_ltc.inference.panels import panel_likelihood
+from bayes_ltc.inference.parameters import Parameters, centred
+from bayes_ltc.inference.resolve import period_count
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.summary import _flatten, parameter_table
+from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.leecarter import LeeCarter, Surface
+
+_POWERS = (0.99, 1.01)
+_SENSITIVE = 0.05
+_SCALARS = ("drift", "volatility", "dispersion", "break")
+
+
+class _Part(NamedTuple):
+    """Parameters that are independent of all others, with their log prior and log-likelihood."""
+
+    posterior: xr.Dataset
+    prior: np.ndarray
+    likelihood: np.ndarray | None
+
+
+def _normal(values: np.ndarray, mean: float | np.ndarray, sd: float | np.ndarray) -> np.ndarray:
+    """By draw, the log density of independent normals, less its constant."""
+    return -(((values - mean) / sd) ** 2).reshape(len(values), -1).sum(axis=1) / 2
+
+
+def _free_values(spread: np.ndarray, placement: np.ndarray) -> np.ndarray:
+    """Each free parameter, read from the first place where it acts."""
+    return spread.reshape(len(spread), -1)[:, placement.argmax(axis=0)]
+
+
+def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray:
+    """The likelihood that was sampled, which is cheap enough to take at every draw."""
+    model, sampler = fit.multi_state(), fit.record.sampler
+    periods, group = period_count(model, panel), bool(sampler and sampler.group_intervals)
+    sampled = panel_likelihood(model, panel, periods, coefficients.mean(axis=0), group=group)[0]
+    draws = zip(*centred(model, fit.draws, periods), strict=True)
+    return np.array([kernels.panel_segments(*draw, *sampled)[0] for draw in draws])
+
+
+def _multi_state(fit: Fit, data: Data | None) -> _Part:
+    model = fit.multi_state()
+    free = Parameters.of(model)
+    coefficients = _free_values(centred(model, fit.draws, 1)[0], free.placement)
+    prior = _normal(coefficients, free.mean, free.sd)
+    if model.variant == "frailty":
+        # Signs are oriented only when these priors are symmetric, so their density is unchanged.
+        loadings = _free_values(fit.draws.loading, free.loading_placement)
+        prior += _normal(loadings, free.loading_mean, free.loading_sd)
+    if model.overdispersion:
+        given = model.dispersion_prior
+        prior += _normal(
+            np.log(fit.posterior["dispersion"].to_numpy().ravel()), given.mean, given.sd
+        )
+    if data is None:
+        return _Part(fit.posterior, prior, None)
+    if isinstance(data, Panel):
+        return _Part(fit.posterior, prior, _panel_total(fit, data, coefficients))
+    cells = Cells(fit, data)
+    everything = grouping(cells.table[[]].assign(all=0))[1]
+    return _Part(fit.posterior, prior, cells.log_densities(everything)[0])
+
+
+def _surface_prior(fit: Fit, model: LeeCarter, surface: Surface, sex: str) -> np.ndarray:
+    """Back from the reported scale to the sampled one, on which the priors are stated."""
+    curves, posterior = curves_of(fit, surface, sex), fit.posterior.sel(sex=sex)
+    ages, unit = len(curves.ages), curves.unit
+
+    def drawn(name: str) -> np.ndarray:
+        return posterior[f"{surface}_{name}"].to_numpy().reshape(math.prod(fit.shape), -1)
+
+    splines = [
+        np.linalg.lstsq(curves.level_basis, drawn("level").T / unit)[0].T,
+        np.linalg.lstsq(curves.response_basis, drawn("response").T * ages - 1)[0].T,
+    ]
+    total = _normal(np.hstack(splines), 0.0, 1.0)
+    for name, scale in zip(_SCALARS, (unit * ages, unit * ages, 1.0, unit), strict=True):
+        if f"{surface}_{name}" in posterior:
+            given, values = model.prior_of(f"{surface}_{name}"), drawn(name) / scale
+            positive = name in ("volatility", "dispersion")
+            total += _normal(np.log(values) if positive else values, given.mean, given.sd)
+    return total
+
+
+def _lee_carter(fit: Fit, model: LeeCarter, data: Surfaces) -> Iterator[_Part]:
+    cells = Cells(fit, data)
+    parts, adding = grouping(cells.table[["surface", "sex"]])
+    for (surface, sex), likelihood in zip(
+        parts.itertuples(index=False), cells.log_densities(adding), strict=True
+    ):
+        names = [name for each in _SCALARS if (name := f"{surface}_{each}") in fit.posterior]
+        prior = _surface_prior(fit, model, surface, sex)
+        yield _Part(fit.posterior[names].sel(sex=[sex]), prior, likelihood)
+
+
+def _sensitivity(values: np.ndarray, log_density: np.ndarray | None) -> np.ndarray:
+    """ArviZ's distance moved by each of (quantity, draw) as a density's power doubles."""
+    from arviz_stats.base import array_stats
+
+    if log_density is None:
+        return np.full(len(values), np.nan)
+    # So near a power of 1 the weights are almost even, and need no smoothing.
+    weights = [np.exp((power - 1) * (log_density - log_density.mean()))[None] for power in _POWERS]
+    found = np.zeros(len(values))
+    for row in np.flatnonzero(np.ptp(values, axis=1)):
+        found[row] = array_stats.power_scale_sense(values[[row]], *weights, *_POWERS)
+    return found
+
+
+def _noise(part: _Part) -> float:
+    """The sensitivity that Monte Carlo error alone gives: that of draws to unrelated ones."""
+    size = len(part.prior)
+    unrelated = np.stack([np.roll(part.prior, size * tenth // 10) for tenth in range(1, 10)])
+    return float(_sensitivity(unrelated, part.prior).mean())
+
+
+def _rows(part: _Part, *, parameters: bool) -> pd.DataFrame:
+    pieces = {name: _flatten(variable) for name, variable in part.posterior.data_vars.items()}
+    values = np.concatenate([draws.reshape(len(draws), -1) for _, draws in pieces.values()])
+    if parameters:
+        labels = parameter_table(part.posterior, 0.95, diagnose=False).iloc[:, :4]
+        labels = labels.dropna(axis=1, how="all")
+    else:
+        labels = pd.concat(labels.assign(quantity=name) for name, (labels, _) in pieces.items())
+        labels = labels[["quantity", *labels.columns.drop("quantity")]]
+    # The derivative of a posterior mean in the prior's power is its covariance with the log prior.
+    slope = values @ (part.prior - part.prior.mean()) / len(part.prior)
+    spread = values.std(axis=1)
+    return labels.assign(
+        prior=_sensitivity(values, part.prior),
+        likelihood=_sensitivity(values, part.likelihood),
+        shift=np.divide(slope, spread, out=np.zeros(len(values)), where=np.ptp(values, axis=1) > 0),
+    )
+
+
+def _whole(parts: list[_Part], fit: Fit, result: xr.Dataset) -> _Part:
+    if not isinstance(result, xr.Dataset) or (
+        (result.sizes.get("chain"), result.sizes.get("draw")) != fit.shape
+    ):
+        raise InputError("result must come from this fit, by price(), expectancy() or the like")
+    known = [part.likelihood for part in parts if part.likelihood is not None]
+    prior = np.sum([part.prior for part in parts], axis=0)
+    return _Part(result, prior, np.sum(known, axis=0) if known else None)
+
+
+def _verdict(table: pd.DataFrame, noun: str) -> str:
+    sensitive = table[table["prior"] >= _SENSITIVE]
+    if sensitive.empty:
+        return (
+            f"The priors hardly matter: none of the {len(table)} {noun} has a sensitivity to them "
+            f"of {_SENSITIVE} or more."
+        )
+    worst = sensitive.loc[sensitive["prior"].idxmax()]
+    name, *labels = worst.iloc[: list(table).index("prior")].dropna()
+    return (
+        f"The priors matter to {len(sensitive)} of the {len(table)} {noun}, most of all to "
+        f"{name}{f' [{listing(labels)}]' if labels else ''}: giving them 10% more weight would "
+        f"move its mean by {abs(worst['shift']) / 10:.2g} posterior SDs."
+    )
+
+
+def prior_sensitivity(
+    fit: Fit, data: Data | None = None, *, result: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """How far the posterior moves when the priors, or the likelihood, get a little more weight.
+
+    The draws are reweighted, so nothing is refitted. All priors are scaled together, except the
+    steps of a random walk, which are part of the model.
+
+    Parameters
+    ----------
+    fit
+        A fit to data.
+    data
+        The data that were fitted. Needed only for a panel that cannot be read again from its
+        file; without it ``likelihood`` is blank.
+    result
+        What `price`, `expectancy` or the like returned for this fit, to judge its quantities in
+        place of the parameters.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each parameter (for Lee-Carter, each that is not by age or year) or quantity.
+        ``prior`` and ``likelihood`` are the sensitivities to each, and count from 0.05.
+        ``shift`` is the derivative of the posterior mean in the priors' power, in posterior SDs.
+        ``diagnosis`` puts them in words. ``attrs`` has the ``verdict`` and ``warnings``.
+    """
+    notes = []
+    try:
+        data = own_data(fit, data, "prior sensitivity")
+    except MissingPanel as error:
+        notes.append(f"Sensitivity to the likelihood is blank, because {error}.")
+    if isinstance(fit.model, LeeCarter) and isinstance(data, Surfaces):
+        parts = list(_lee_carter(fit, fit.model, data))
+    else:
+        parts = [_multi_state(fit, data)]
+    if result is not None:
+        parts = [_whole(parts, fit, result)]
+        notes += result.attrs.get("warnings", [])
+    table = pd.concat([_rows(part, parameters=result is None) for part in parts], ignore_index=True)
+    table["diagnosis"] = np.select(
+        [table["prior"] < _SENSITIVE, table["likelihood"] < _SENSITIVE],
+        ["prior hardly matters", "prior decides"],
+        "prior matters",
+    )
+    if (noise := max(_noise(part) for part in parts)) > _SENSITIVE * 2 / 3:
+        notes.append(
+            f"With these draws, Monte Carlo error alone gives sensitivities of about {noise:.2f}: "
+            "raise draws before acting on one near that size."
+        )
+    verdict = _verdict(table, "parameters" if result is None else "results")
+    return finished(table, verdict, [*fit.warnings, *notes], [fit.flag])

@@ -59,6 +59,16 @@ SETS = {
 }
 
 
+def _estimates(name: str) -> pd.DataFrame:
+    with files(__package__).joinpath("published-estimates.csv").open() as stream:
+        table = pd.read_csv(stream)
+    return table[table["set"] == name]
+
+
+def variants_of(name: str) -> list[str]:
+    return list(_estimates(name)["variant"].unique())
+
+
 def published(name: str, variant: str | None = None, *, draws: int = 4000) -> Fit:
     """A paper's estimates, usable wherever a fit is.
 
@@ -78,10 +88,7 @@ def published(name: str, variant: str | None = None, *, draws: int = 4000) -> Fi
     if draws < 1:
         raise InputError(f"draws must be at least 1, not {draws}")
     check_limit("draws", draws, MAX_DRAWS)
-    with files(__package__).joinpath("published-estimates.csv").open() as stream:
-        table = pd.read_csv(stream)
-    table, source = table[table["set"] == name], SETS[name]
-    variants = list(table["variant"].unique())
+    table, source, variants = _estimates(name), SETS[name], variants_of(name)
     if variant is None and len(variants) > 1:
         raise InputError(f"{name} has several variants: choose from {', '.join(variants)}")
     variant = variant or variants[0]

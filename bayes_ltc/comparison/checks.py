@@ -59,18 +59,25 @@ def _band_names(ages: np.ndarray, *, first_ages: bool) -> list[str]:
         starts = ages[np.unique(bands, return_index=True)[1]]
         ends = [*(f"-{age - 1:g}" for age in starts[1:]), "+"]
         return [f"{starts[at]:g}{ends[at]}" for at in np.searchsorted(starts, ages, "right") - 1]
-    single = (np.diff(ages) == 1).any()
-    # The data keep only the mean of a band, so one of another width is named by that.
-    return [
-        f"{band:g}-{band + _BAND - 1:g}" if single or age == band + _BAND // 2 else f"{age:g}"
-        for age, band in zip(ages, bands, strict=True)
-    ]
+    if (np.diff(ages) == 1).any():
+        return [f"{band:g}-{band + _BAND - 1:g}" for band in bands]
+    # Counts keep only each band's mean age, which gives its last age once its first is known.
+    names, start = [], np.nan
+    for age, band in zip(ages, bands, strict=True):
+        if np.isnan(start) and age == band + _BAND // 2:
+            start = band
+        end = 2 * age - start
+        known = end >= start and end % 1 == 0
+        names.append(f"{start:g}-{end:g}" if known else f"about {age:g}")
+        start = end + 1 if known else np.nan
+    return names
 
 
 def _age_bands(labels: pd.DataFrame) -> pd.Categorical:
     by_surface = _subject(labels) == ["surface"]
     parts = labels.groupby("surface")["age"] if by_surface else [(None, labels["age"])]
-    names, first = np.empty(len(labels), object), {}
+    names = np.empty(len(labels), object)
+    first: dict[str, float] = {}
     for _, ages in parts:
         distinct, place = np.unique(ages, return_inverse=True)
         bands = _band_names(distinct, first_ages=by_surface)

@@ -17,8 +17,8 @@ from bayes_ltc.spec.multistate import MultiState
 _GIVE_DATA = "data= in Python, or the data on the command line"
 
 
-class MissingPanel(InputError):
-    """A fit's panel was not given, and is no longer where it was read from."""
+class MissingData(InputError):
+    """A fit's data were not given, and are no longer where they were read from."""
 
 
 def check_fit(fit: object) -> None:
@@ -43,19 +43,20 @@ def _stored(fit: Fit) -> Counts | Surfaces | None:
     return cells
 
 
-def _reopened(fit: Fit) -> Data:
+def reopened(fit: Fit) -> Data:
+    """A fit's data, read again from where they were."""
     record = fit.record
     if record.kind == "published" or (record.kind == "prior" and record.data.source is None):
         raise InputError(f"a {record.kind} set holds no data: give some ({_GIVE_DATA})")
-    need = f"this needs the panel, which a fit does not hold: give it ({_GIVE_DATA})"
+    need = f"this needs the original data, which the fit does not hold: give them ({_GIVE_DATA})"
     if (source := record.data.source) is None:
-        raise MissingPanel(need)
+        raise MissingData(need)
     try:
         data = open_data(source, fit.model)
     except InputError as error:
-        raise MissingPanel(f"{need}. Opening it again failed: {error}") from None
+        raise MissingData(f"{need}. Opening them again failed: {error}") from None
     if record.digest and data.digest != record.digest:
-        raise MissingPanel(f"{need}. {source.path} has changed since the fit")
+        raise MissingData(f"{need}. {source.path} has changed since the fit")
     return data
 
 
@@ -101,7 +102,7 @@ def any_data(fit: Fit, data: Data | None) -> Data:
     """The data given, or else the fit's own."""
     check_fit(fit)
     if data is None:
-        return _stored(fit) or in_terms_of(fit, _reopened(fit))
+        return _stored(fit) or in_terms_of(fit, reopened(fit))
     _check_data(data)
     return in_terms_of(fit, data)
 

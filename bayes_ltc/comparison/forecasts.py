@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from bayes_ltc.comparison import ranking
 from bayes_ltc.comparison.cells import Cells
-from bayes_ltc.comparison.evidence import in_terms_of
+from bayes_ltc.comparison.evidence import in_terms_of, reopened
 from bayes_ltc.comparison.likelihood import affordable
 from bayes_ltc.comparison.visits import People
 from bayes_ltc.data.counts import Counts
@@ -192,3 +192,19 @@ def forecast_scores(
     if isinstance(data, Panel) and "weight" in data.table and best.observed.ndim == 1:
         notes.append("Survey weights are used in fitting, but each person's score counts equally.")
     return ranking.with_fits(table, verdict, fits, notes)
+
+
+def refit_and_score(
+    fits: Mapping[str, Fit], data: Data | None, periods: int, **sampler: Any
+) -> pd.DataFrame:
+    """`forecast_scores` for the models of some fits, by default on their data and settings."""
+    ranking.check_comparable(fits)
+    first = next(iter(fits.values()))
+    if data is None:
+        # Stored cells have only the covariates of their own model.
+        covariates = any(getattr(fit.model, "covariates", ()) for fit in fits.values())
+        stored = None if covariates or first.record.kind == "panel" else first.cells
+        data = stored or reopened(first)
+    settings = first.record.sampler.to_dict() if first.record.sampler else {}
+    models = {name: fit.model for name, fit in fits.items()}
+    return forecast_scores(models, data, periods, **(settings | sampler))

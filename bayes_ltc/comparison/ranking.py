@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.comparison.evidence import check_fit
 from bayes_ltc.comparison.likelihood import log_likelihood
 from bayes_ltc.comparison.tables import finished
 from bayes_ltc.datasets.examples import Data
@@ -78,7 +77,7 @@ def ranked(scores: Mapping[str, np.ndarray]) -> pd.DataFrame:
             n_data_points=len(values),
             scale="log",
             warning=False,
-            good_k=None,
+            good_k=np.nan,
             elpd_i=xr.DataArray(values - best),
         )
         for name, values in scores.items()
@@ -135,9 +134,8 @@ def _leave_one_out(tree: xr.DataTree) -> _Loo:
     return _Loo(result.elpd_i.to_numpy(), result.p, result.pareto_k.to_numpy(), result.good_k)
 
 
-def _check_comparable(fits: Mapping[str, Fit]) -> None:
+def check_comparable(fits: Mapping[str, Fit]) -> None:
     for name, fit in fits.items():
-        check_fit(fit)
         if fit.record.digest is None:
             raise InputError(
                 f"{name} is a {fit.record.kind} set, not a fit to data, so it cannot be ranked; "
@@ -176,7 +174,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], data: Data | None = None) -
         of observations whose score is unreliable. ``attrs`` has the ``verdict`` and ``warnings``.
     """
     by_name = named(fits, Fit, "fits")
-    _check_comparable(by_name)
+    check_comparable(by_name)
     results, observed = {}, {}
     for name, fit in by_name.items():
         tree = log_likelihood(fit, data)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.cells import Cells, curves_of
-from bayes_ltc.comparison.evidence import MissingPanel, own_data
+from bayes_ltc.comparison.evidence import MissingData, own_data
 from bayes_ltc.comparison.outcomes import grouping
 from bayes_ltc.comparison.tables import finished
 from bayes_ltc.data.panel import Panel
@@ -118,10 +118,12 @@ def _sensitivity(values: np.ndarray, log_density: np.ndarray | None) -> np.ndarr
     if log_density is None:
         return np.full(len(values), np.nan)
     # So near a power of 1 the weights are almost even, and need no smoothing.
-    weights = [np.exp((power - 1) * (log_density - log_density.mean()))[None] for power in _POWERS]
+    lower, upper = np.exp(np.outer(np.subtract(_POWERS, 1), log_density - log_density.mean()))
     found = np.zeros(len(values))
     for row in np.flatnonzero(np.ptp(values, axis=1)):
-        found[row] = array_stats.power_scale_sense(values[[row]], *weights, *_POWERS)
+        found[row] = array_stats.power_scale_sense(
+            values[[row]], lower[None], upper[None], *_POWERS
+        )
     return found
 
 
@@ -207,7 +209,7 @@ def prior_sensitivity(
     notes = []
     try:
         data = own_data(fit, data, "prior sensitivity")
-    except MissingPanel as error:
+    except MissingData as error:
         notes.append(f"Sensitivity to the likelihood is blank, because {error}.")
     if isinstance(fit.model, LeeCarter) and isinstance(data, Surfaces):
         parts = list(_lee_carter(fit, fit.model, data))

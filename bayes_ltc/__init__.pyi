@@ -39,6 +39,8 @@ from .projection.expectancy import onset as onset
 from .projection.results import contrast as contrast
 from .projection.sullivan import sullivan as sullivan
 from .reporting import plots as plots
+from .reporting.report import report as report
+from .spec.analysis import Analysis as Analysis
 from .spec.basis import Basis as Basis
 from .spec.basis import Forecast as Forecast
 from .spec.basis import Shock as Shock
@@ -60,6 +62,9 @@ from .spec.policies import LifeCareAnnuity as LifeCareAnnuity
 from .spec.priors import Normal as Normal
 from .spec.priors import RateBetween as RateBetween
 from .spec.sampler import Sampler as Sampler
+from .spec.study import Study as Study
+from .study.analysis import run_analysis as run_analysis
+from .study.sensitivity import run_study as run_study
 
 __version__: str
 from .data.surveys.clhls import read_clhls as read_clhls

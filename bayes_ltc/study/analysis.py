@@ -1,0 +1,88 @@
+"""Running one analysis."""
+
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayes_ltc.data.writing import write_table
+from bayes_ltc.datasets.examples import open_data
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.published import open_fit
+from bayes_ltc.posterior.summary import summarise
+from bayes_ltc.spec.analysis import Analysis, files_in, refuse
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.study.checks import conflicts
+from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs
+from bayes_ltc.study.work import fitted, valued
+
+_FIT, _PARAMETERS, _WORKBOOK = "fit.nc", "parameters.csv", "report.xlsx"
+
+
+class AnalysisResult(NamedTuple):
+    fit: Fit
+    table: pd.DataFrame
+
+
+def run_analysis(
+    analysis: Analysis | str | Path, out: str | Path | None = None, *, report: bool = True
+) -> AnalysisResult:
+    """Fit an analysis's model, and give the expectancies and premiums of its lives.
+
+    Parameters
+    ----------
+    analysis
+        An `Analysis`, or the path of its TOML file.
+    out
+        A folder for ``fit.nc``, ``parameters.csv``, ``results.csv``, ``settings.json`` and the
+        report. Without it nothing is written.
+    report
+        Whether to write ``report.html`` and ``report.xlsx``.
+
+    Returns
+    -------
+    fit, table
+        A named pair: the `Fit`, and the results as `summarise` gives them, with ``mc_error``.
+    """
+    if isinstance(analysis, str | Path):
+        analysis = Analysis.read(analysis)
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"give an Analysis or its file, not {type(analysis).__name__}")
+    opened = functools.cache(open_fit)
+    refuse("the analysis", conflicts(analysis, opened))
+    outputs, data = None, None
+    if out is not None:
+        # An analysis may price from the fit that an earlier run left in the same folder.
+        in_place = analysis.fit and Path(analysis.fit).resolve() == (Path(out) / _FIT).resolve()
+        names = [_PARAMETERS, _WORKBOOK, *([] if in_place else [_FIT])]
+        outputs = Outputs(out, names, (path for _, path in files_in(analysis.to_dict())))
+    if analysis.data and analysis.model:
+        data = open_data(analysis.data, analysis.model)
+        fit = fitted(analysis, data, progress=None)
+    else:
+        fit = opened(str(analysis.fit))
+    if outputs:
+        # Saved first, so that a life which cannot be priced does not cost the fit.
+        outputs.start(analysis)
+        if _FIT in outputs.paths:
+            fit.save(outputs.paths[_FIT])
+        write_table(fit.summary(), outputs.paths[_PARAMETERS])
+    table = summarise(valued(analysis, fit), mc_error=True)
+    table.attrs["verdict"] = fit.verdict
+    if outputs:
+        write_table(table, outputs.paths[RESULTS])
+    if outputs and report:
+        from bayes_ltc.reporting.report import report as write_report
+
+        write_report(
+            fit,
+            outputs.paths[REPORT],
+            lives=list(analysis.lives),
+            policies=analysis.policies,
+            title=analysis.title,
+            data=data,
+            workbook=outputs.paths[_WORKBOOK],
+            **dict(analysis.basis),
+        )
+    return AnalysisResult(fit, table)

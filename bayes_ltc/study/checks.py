@@ -1,0 +1,83 @@
+"""Mistakes that lie between an analysis's tables, found before anything is fitted."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from bayes_ltc.datasets.examples import EXAMPLES, PREFIX
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.pricing.streams import benefit_streams
+from bayes_ltc.projection.expectancy import HEADLINE
+from bayes_ltc.spec.analysis import Analysis, missing_files
+from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.models import Model
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.policies import Policy
+from bayes_ltc.spec.states import StateGraph
+
+_MORTALITY = StateGraph(transitions=("Alive->Dead",))
+
+
+def _check_life(model: Model, life: Life) -> None:
+    if not isinstance(model, MultiState):
+        if life.state or life.covariates:
+            raise InputError("a Lee-Carter model has no states or covariates; leave them out")
+        return
+    for state in [life.state] if isinstance(life.state, str) else life.state or []:
+        model.live_state(state)
+    for name in life.covariates:
+        if name not in model.covariates:
+            raise InputError(unknown("covariate", name, model.covariates))
+    if lacking := [name for name in model.covariates if name not in life.covariates]:
+        raise InputError(f"give each life a value in covariates for {listing(lacking)}")
+    if life.sex is None and model.terms is not None and "female" in model.variables:
+        raise InputError("the model depends on sex, so each life needs one: male or female")
+
+
+def _check_name(policy: Policy, policies: tuple[Policy, ...]) -> None:
+    name = policy.quantity
+    if name in (*HEADLINE, "healthy_share", "chain", "draw", "life") or name.startswith(
+        "years_in_"
+    ):
+        raise InputError(f"the name {name!r} is taken by another result")
+    if sum(other.quantity == name for other in policies) > 1:
+        raise InputError(f"two policies would both be called {name!r}: give each a name")
+
+
+def conflicts(analysis: Analysis, open_fit: Callable[[str], Fit]) -> list[str]:
+    """One line for each file that is missing, and each setting that the model cannot take."""
+    found = missing_files(analysis.model_dump(include={"data", "fit"}))
+
+    @contextmanager
+    def under(key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            found.append(f"{key}: {error}")
+
+    if analysis.data and analysis.data.path.startswith(PREFIX):
+        name = analysis.data.path.removeprefix(PREFIX)
+        found += [] if name in EXAMPLES else [f"data.path: {unknown('example', name, EXAMPLES)}"]
+    model = analysis.model
+    if analysis.fit is not None and not found:
+        with under("fit"):
+            model = open_fit(analysis.fit).model
+    if model is None:
+        return found
+    graph = model if isinstance(model, MultiState) else _MORTALITY
+    for life in analysis.lives:
+        with under("lives"):
+            _check_life(model, life)
+    for policy in analysis.policies or ():
+        with under("policies"):
+            _check_name(policy, analysis.policies or ())
+            benefit_streams(graph, policy)
+    for shock in analysis.basis.stress.shocks if analysis.basis.stress else ():
+        for transition in () if isinstance(shock.transitions, str) else shock.transitions:
+            if transition not in graph.transitions:
+                found.append(
+                    f"basis.stress: {unknown('transition', transition, graph.transitions)}"
+                )
+    if analysis.basis.forecast and graph is model:
+        found.append("basis.forecast: applies to Lee-Carter models, not multi-state ones")
+    return found

@@ -1,0 +1,126 @@
+"""A study as a list of validated scenarios, each with the digests of its inputs."""
+
+import functools
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_ltc.posterior.published import open_fit
+from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.sampler import Sampler
+from bayes_ltc.spec.study import BASE, Study
+from bayes_ltc.study.checks import conflicts
+from bayes_ltc.study.settings import Settings
+from bayes_ltc.study.store import digest, file_digest
+
+
+class Scenario(NamedTuple):
+    """``contents`` are the digests of its files, and ``columns`` its value of each setting."""
+
+    name: str
+    changes: dict[str, Any]
+    columns: dict[str, Any]
+    analysis: Analysis
+    contents: dict[str, str]
+
+    def _by_content(self, setting: str, value: Any) -> Any:
+        """Files count by their name and contents, so that a study survives being moved."""
+        return [Path(value).name, self.contents[value]] if names_a_file(setting, value) else value
+
+    @property
+    def data_key(self) -> str:
+        source = self.analysis.data.to_dict() if self.analysis.data else {}
+        return digest({key: self._by_content(f"data.{key}", v) for key, v in source.items()})
+
+    @property
+    def fit_key(self) -> str:
+        model, sampler = self.analysis.model, self.analysis.sampler or Sampler()
+        if model is None:
+            return digest(self._by_content("fit", self.analysis.fit))
+        return digest(self.data_key, model.to_dict(), sampler.to_dict())
+
+    @property
+    def key(self) -> str:
+        valued = self.analysis.model_dump(mode="json", include={"lives", "policies", "basis"})
+        return digest(self.fit_key, valued)
+
+
+def text_of(value: Any) -> str:
+    """A setting's value, much as it is written in a file."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {text_of(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(text_of, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _shortener(paths: set[str]) -> Any:
+    """A function that leaves out the folder of each file whose name is its own."""
+    names = Counter(Path(path).name for path in paths)
+    short = {path: Path(path).name for path in paths if names[Path(path).name] == 1}
+
+    def shorten(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: shorten(part) for key, part in value.items()}
+        return short.get(value, value) if isinstance(value, str) else value
+
+    return shorten
+
+
+def _grouped(mistakes: dict[str, list[str]]) -> list[str]:
+    """A typo in a grid spoils many scenarios, and is reported once."""
+    return [
+        f"{why} (in the scenario {names[0]!r}{f' and {len(names) - 1} more' * (len(names) > 1)})"
+        for why, names in mistakes.items()
+    ]
+
+
+def scenarios_of(study: Study) -> list[Scenario]:
+    """The base case and then every scenario, or an `InputError` with all their mistakes."""
+    opened, hashed = functools.lru_cache(8)(open_fit), functools.cache(file_digest)
+    base, variations = study.analysis, study.variations()
+    refuse("the base case", conflicts(base, opened))
+    settings = Settings(base, base.model or opened(str(base.fit)).model)
+    seed = opened(base.fit).seed if base.fit else (base.sampler or Sampler()).seed
+    everything = [base.to_dict(), *variations, *study.scenarios.values()]
+    shorten = _shortener({path for each in everything for _, path in files_in(each)})
+    named = [
+        ("; ".join(f"{key} = {text_of(shorten(value))}" for key, value in each.items()), each)
+        for each in variations
+    ]
+    named = [(BASE, {}), *named, *study.scenarios.items()]
+
+    analyses, mistakes = [], dict[str, list[str]]()
+    for name, changes in named:
+        try:
+            values = settings.changed(changes)
+            if "fit" in changes and isinstance(values["basis"], dict):
+                # Fits made with other seeds must still meet the same future.
+                values["basis"].setdefault("seed", seed)
+            if not (found := mistakes_in(Analysis, values)):
+                analyses.append(Analysis.from_dict(values))
+                found = conflicts(analyses[-1], opened)
+            if not found and len(analyses[-1].lives) != len(base.lives):
+                found = ["each scenario gives a setting of the lives one value, not a list"]
+        except InputError as error:
+            found = [str(error)]
+        for why in dict.fromkeys(found):
+            mistakes.setdefault(why, []).append(name)
+    repeated = [name for name, count in Counter(name for name, _ in named).items() if count > 1]
+    refuse("the study", _grouped(mistakes) + [f"two scenarios are called {n!r}" for n in repeated])
+
+    unchanged = {key: settings.value_of(key) for _, changes in named for key in changes}
+    return [
+        Scenario(
+            name,
+            changes,
+            shorten(unchanged | changes),
+            analysis,
+            {path: hashed(path) for _, path in files_in(analysis.to_dict())},
+        )
+        for (name, changes), analysis in zip(named, analyses, strict=True)
+    ]

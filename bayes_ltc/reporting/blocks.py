@@ -46,6 +46,7 @@ class Table:
     ``shown`` is what the page prints: text as it is, with any second line in small type, and
     numbers to four figures. Its first ``labels`` columns are set to the left, by default all up
     to the first numeric one. ``values``, if given, is the unrounded table for the workbook.
+    Two tables in a row that are ``half`` wide stand side by side.
     """
 
     title: str
@@ -53,6 +54,7 @@ class Table:
     values: pd.DataFrame | None = None
     note: str = ""
     labels: int | None = None
+    half: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +74,7 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
+
+
+type Judged = tuple[Section, list[Finding]]
+"""A section, and what the first screen says of it."""

@@ -1,5 +1,6 @@
 """Names of quantities, lives and transitions, as a reader would say them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,6 +47,12 @@ def transition_name(transition: str) -> str:
     return transition.replace("->", " → ")
 
 
+def readable(text: str) -> str:
+    """A sentence written for the console, with its transitions and names set for the page."""
+    text = re.sub(r"(?<=\w)\[", " [", transition_name(text))
+    return text.replace("log_rate", "fitted log rate")
+
+
 def life_names(lives: Sequence[Mapping[str, Any]]) -> list[str]:
     """Each life's sex and age, and whatever else tells it from the others."""
     columns = dict.fromkeys(name for life in lives for name in life)
@@ -73,3 +80,19 @@ def by_life(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
         parts = [result.isel(life=place) for place in range(result.sizes["life"])]
     columns = [{str(k): v.item() for k, v in p.coords.items() if not v.ndim} for p in parts]
     return list(zip(life_names(columns), parts, strict=True))
+
+
+def in_sentence(name: str) -> str:
+    """A life's name for the middle of a sentence: ``a man aged 65 (in D)``."""
+    who, age, *rest = name.split(", ", 2)
+    return f"a {who.lower()} aged {age}" + (f" ({rest[0]})" if rest else "")
+
+
+def in_words(items: Sequence[str], joiner: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {joiner} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def lower_name(quantity: str) -> str:
+    """`quantity_name` for the middle of a sentence."""
+    name = quantity_name(quantity)
+    return name if name == quantity else name[0].lower() + name[1:]

@@ -26,17 +26,29 @@ def fixed(value: float, decimals: int) -> str:
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}".replace("-", "\N{MINUS SIGN}")
 
 
-def _decimals_of(value: float, figures: int) -> int:
+def leading_decimals(value: float, figures: int) -> int:
     return figures - 1 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
 
 
 def significant(value: float, figures: int = 3) -> str:
-    return fixed(value, _decimals_of(value, figures))
+    return fixed(value, leading_decimals(value, figures))
 
 
 def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
     sign = "+" if signed and round(100 * share, decimals) > 0 else ""
     return f"{sign}{fixed(100 * share, decimals)}%" if math.isfinite(share) else "n/a"
+
+
+def share_in_words(share: float) -> str:
+    """A whole percentage that is never rounded to all or to nothing."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else percent(share)
+
+
+def alike(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary whose figures round to one place, except those too small to bear it."""
+    largest = table["mc_error"].max()
+    own = 50 * largest > table["mean"].abs()
+    return table.assign(mc_error=table["mc_error"].where(own, largest))
 
 
 def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]:
@@ -47,7 +59,9 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     """
     unit = unit or quantity_unit(row["quantity"])
     mean, lower, upper, error = (float(row[k]) for k in ("mean", "lower", "upper", "mc_error"))
-    most = _MOST_DECIMALS.get(unit, _decimals_of(mean, _MOST_FIGURES if unit == "amount" else 3))
+    most = _MOST_DECIMALS.get(
+        unit, leading_decimals(mean, _MOST_FIGURES if unit == "amount" else 4)
+    )
     if unit == "amount":
         most = min(most, 0 if abs(mean) >= 100 else 2)
     own, ends = decimals_for(error, most), decimals_for(_QUANTILE_ERROR * error, most)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -76,6 +77,8 @@ def _render(title: str, sections: Sequence[Section], subtitle: str, flags: Seque
         title=title,
         subtitle=subtitle,
         flags=flags,
+        # Only letters, because HTML escaping does not make text safe inside a style sheet.
+        running_head="; ".join(re.sub("[^A-Za-z ]", "", flag.split(".")[0]) for flag in flags),
         sections=sections,
         version=__version__,
         css=folder.joinpath("page.css").read_text("utf-8"),
@@ -101,7 +104,8 @@ def write_page(
     sections
         The first is the answer, and comes before the contents.
     flags
-        Warnings for a banner at the top of the page and of every sheet.
+        Warnings for a banner at the top of the page and of every sheet. Their first sentences
+        head each printed page.
     workbook
         An Excel file for the page's tables.
     """

@@ -82,6 +82,16 @@ def chart(width: float, height: float, flag: str = "") -> Iterator[Figure]:
             text.set_text(_CONTROL.sub(" ", text.get_text()))
 
 
+def _set_margins(figure: Figure, axes: Axes, *, stamped: bool) -> None:
+    """Margins from the labels' lengths: a layout engine would double the time of a report."""
+    width, height = figure.get_size_inches()
+    ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+    left = 0.32 + 0.07 * max(map(len, ticks)) if ticks else 0.25
+    top = 0.3 + 0.16 * axes.get_title("left").count("\n") + 0.14 * stamped
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left / width, 0.5 / height, 1 - 0.25 / width, 1 - top / height)
+
+
 @dataclass(frozen=True)
 class Drawing:
     """Panels with one key: a single figure for a notebook, or tiles that reflow on a page."""
@@ -114,13 +124,17 @@ class Drawing:
         found = []
         for draw in self.panels:
             with chart(self._width, self.height, self.flag) as figure:
-                draw(figure.add_subplot())
+                draw(axes := figure.add_subplot())
+                _set_margins(figure, axes, stamped=bool(self.flag))
             found.append(figure)
         return found
 
     def key_tile(self) -> Figure:
-        with chart(4.0, 0.2 * math.ceil(len(self.key) / 2) + 0.1) as figure:
-            figure.legend(handles=self.key, loc="center", ncols=2, fontsize=8)
+        longest = sorted(len(str(each.get_label())) for each in self.key)[-3:]
+        columns = 3 if sum(longest) <= 38 else 2
+        with chart(4.0, 0.2 * math.ceil(len(self.key) / columns) + 0.1) as figure:
+            figure.legend(handles=self.key, loc="center", ncols=columns, fontsize=8)
+            figure.set_layout_engine(None)
         return figure
 
 

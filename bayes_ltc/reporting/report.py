@@ -1,0 +1,174 @@
+"""The actuary's report."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bayes_ltc.comparison.evidence import check_fit, own_data
+from bayes_ltc.data.atomic import check_writable
+from bayes_ltc.datasets.examples import Data, open_data
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.pricing.premiums import policy_list
+from bayes_ltc.reporting.blocks import Finding, Section
+from bayes_ltc.reporting.page import write_page
+from bayes_ltc.reporting.sections.answer import answer
+from bayes_ltc.reporting.sections.checks import checks
+from bayes_ltc.reporting.sections.crosscheck import crosscheck
+from bayes_ltc.reporting.sections.data import data_and_exclusions
+from bayes_ltc.reporting.sections.limitations import limitations
+from bayes_ltc.reporting.sections.model import model_and_basis
+from bayes_ltc.reporting.sections.projection import projection
+from bayes_ltc.reporting.sections.rerun import rerun
+from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
+from bayes_ltc.reporting.sections.uncertainty import uncertainty
+from bayes_ltc.reporting.sections.variants import variants
+from bayes_ltc.reporting.subject import Subject, default_lives, stored_cells
+from bayes_ltc.reporting.terms import stress_in_words
+from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.errors import InputError, ResultWarning, warn
+from bayes_ltc.spec.lives import Lives, as_list
+from bayes_ltc.spec.policies import Policies
+
+_MOST_CAUTIONS = 3
+
+
+def workbook_path(path: str | Path, workbook: str | Path | bool | None) -> Path | None:
+    """Where the workbook of the page at ``path`` goes."""
+    if Path(path).suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"a report is a web page, so its name ends in .html, not {path}")
+    if workbook is False:
+        return None
+    target = Path(path).with_suffix(".xlsx") if workbook in (None, True) else Path(str(workbook))
+    if target.suffix.casefold() != ".xlsx":
+        raise InputError(f"a workbook's name ends in .xlsx, not {target}")
+    return target
+
+
+def _panel_again(fit: Fit) -> Data | None:
+    """The fit's panel, if it is still where it was read from. The report says if it is not."""
+    source = fit.record.data.source
+    if source is None or stored_cells(fit) is not None:
+        return None
+    try:
+        data = open_data(source, fit.model)
+    except InputError:
+        return None
+    return data if data.digest == fit.record.digest else None
+
+
+def _flags(subject: Subject) -> list[str]:
+    fit, stress = subject.fit, subject.basis.stress
+    flags = [] if fit.converged else ["THE FIT HAS NOT CONVERGED. Do not rely on any figure here."]
+    if fit.record.data.synthetic:
+        flags.append("SYNTHETIC DATA. These figures describe no real population.")
+    elif subject.data is not None and subject.data.info.synthetic:
+        flags.append("SYNTHETIC DATA were used in the fit checks.")
+    if stress:
+        flags.append(f"STRESSED BASIS. Expectancies and premiums have {stress_in_words(stress)}.")
+    return flags
+
+
+def _cautions(subject: Subject) -> list[Finding]:
+    """The warnings about the data and the lives, which no banner or check has given."""
+    said = (subject.fit.verdict, "The data are synthetic.")
+    texts = [text for text in subject.cautions if text not in said]
+    if (more := len(texts) - _MOST_CAUTIONS) > 0:
+        texts[_MOST_CAUTIONS:] = [f"See Limitations for {more} more."]
+    return [Finding("Data and scope", "caution", " ".join(texts))] if texts else []
+
+
+def sections_of(subject: Subject) -> list[Section]:
+    """The answer comes first and is made last, because it sums up the rest."""
+    # A policy that cannot be priced is refused before the slow checks.
+    subject.noted(subject.premiums)
+    judged = [section(subject) for section in (checks, variants, crosscheck)]
+    checked, compared, crossed = (section for section, _ in judged)
+    body = [
+        data_and_exclusions(subject),
+        model_and_basis(subject),
+        checked,
+        compared,
+        projection(subject),
+        uncertainty(subject),
+        reserves_and_stresses(subject),
+        crossed,
+    ]
+    first = answer(subject, [*(f for _, found in judged for f in found), *_cautions(subject)])
+    return [first, *body, limitations(subject), rerun(subject)]
+
+
+def report(
+    fit: Fit,
+    path: str | Path,
+    *,
+    lives: Lives | None = None,
+    policies: Policies | None = None,
+    title: str | None = None,
+    compare_with: Fit | Sequence[Fit] = (),
+    data: Data | None = None,
+    workbook: str | Path | bool | None = None,
+    **basis: Any,
+) -> None:
+    """Write one HTML file that works offline and prints, and a workbook of its tables.
+
+    Parameters
+    ----------
+    fit
+        A multi-state or Lee-Carter fit, or a published set.
+    path
+        The page to write, ending in ``.html``.
+    lives
+        By default a man and a woman of 65, or the nearest age and the sexes that the fit has,
+        with covariates at their centres.
+    policies
+        By default every product that the fit can price. Reserves are for the first.
+    title
+        The page's heading.
+    compare_with
+        Other fits to the same data, to rank against this one. Without them, the variants are
+        compared by maximum likelihood.
+    data
+        The panel that was fitted, if it is no longer where it was read from; or for a published
+        set, any experience to test it against.
+    workbook
+        The Excel file: by default ``path`` with ``.xlsx``; False for none.
+    basis
+        ``interest``, ``stress``, ``forecast`` and ``seed``: see `Basis`.
+    """
+    check_fit(fit)
+    sheets = workbook_path(path, workbook)
+    for target in filter(None, (path, sheets)):
+        check_writable(target)
+    if fit.record.kind == "prior":
+        raise InputError("a report needs a fit to data or a published set, not draws from a prior")
+    if data is not None and fit.record.kind != "published":
+        own_data(fit, data, "a report")
+    chosen, choice = default_lives(fit) if lives is None else (as_list(lives), "")
+    subject = Subject(
+        fit,
+        chosen,
+        policy_list(fit, policies),
+        Basis.from_dict(basis),
+        data or _panel_again(fit),
+        [compare_with] if isinstance(compare_with, Fit) else list(compare_with),
+        choice,
+    )
+    # Each result would raise the same warnings, so they are gathered and raised once.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        sections = sections_of(subject)
+    source = fit.record.data.credit if subject.published else subject.data_name
+    origin = "as published by" if subject.published else "fitted to"
+    cares = "long-term care" if subject.graph.disabled else "annuities"
+    write_page(
+        title or f"Life expectancy and the price of {cares}",
+        sections,
+        path,
+        subtitle=f"The {fit.model.title} model, {origin} {source}",
+        flags=_flags(subject),
+        workbook=sheets,
+    )
+    of_lives = [message for message in subject.cautions if message not in fit.warnings]
+    for message in [*([] if fit.converged else [fit.verdict]), *fit.record.notes, *of_lives]:
+        warn(message)

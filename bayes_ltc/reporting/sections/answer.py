@@ -1,0 +1,103 @@
+"""The first screen: expectancies and premiums, and whether they can be trusted."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes_ltc.reporting.blocks import Block, Finding, Findings, Section, Table
+from bayes_ltc.reporting.labels import in_sentence, in_words, lower_name, quantity_name
+from bayes_ltc.reporting.numbers import alike, estimate
+from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.tables import grid
+from bayes_ltc.reporting.terms import interest_in_words, policy_in_words
+from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.multistate import MultiState
+
+_SIDE_BY_SIDE = 3
+
+
+def _common(subject: Subject) -> str:
+    """What all the lives share, which their names therefore leave out."""
+    columns = [life.columns() for life in subject.lives]
+    shared = {k: v for k, v in columns[0].items() if all(c.get(k) == v for c in columns)}
+    wording = {"state": "in state {}", "year": "on 1 January {}", "max_age": "followed to age {}"}
+    parts = [
+        wording[name].format(value) if name in wording else f"with {name} {value:.4g}"
+        for name, value in shared.items()
+        if name not in ("age", "sex")
+    ]
+    if not isinstance(subject.fit.model, MultiState):
+        parts.append(f"on a {(subject.basis.forecast or Forecast()).table} life table")
+    return f"Lives are valued {', '.join(parts)}." if parts else ""
+
+
+def _lead(subject: Subject, figures: pd.DataFrame) -> str:
+    first = figures[figures["life"] == subject.names[0]]
+    rows = {row["quantity"]: row for row in first.to_dict("records")}
+    text = f"{in_sentence(subject.names[0])} can expect {estimate(rows['life_expectancy'])[0]} "
+    text += "more years"
+    if len(subject.expectancies) > 1:
+        name = subject.expectancies[-1]
+        how = "free of disability"
+        if name == "healthy_life_expectancy":
+            in_state = f"in state {subject.graph.healthy_state}"
+            how = in_state if isinstance(subject.fit.model, MultiState) else "in good health"
+        text += f", {estimate(rows[name])[0]} of them {how}"
+    policy = subject.policies[0]
+    mean, interval = estimate(rows[policy.quantity], "amount")
+    product = policy.name or lower_name(policy.product.replace("-", "_"))
+    product = product if policy.name or policy.product == "ltc" else f"a {product}"
+    kind = "single" if policy.premium == "single" else "monthly"
+    spread = f" (95% interval {interval})" if interval else ""
+    return f"A{text[1:]}. The {kind} premium for {product} is {mean}{spread}."
+
+
+def _trust(subject: Subject, findings: Sequence[Finding]) -> str:
+    def named(status: str) -> str:
+        return in_words([each.name.lower() for each in findings if each.status == status])
+
+    if not subject.fit.converged:
+        return "Do not rely on these figures: the fit has not converged."
+    parts = [
+        f"{lead} {names}."
+        for status, lead in [
+            ("fail", "Do not rely on these figures before resolving the failed check of"),
+            ("caution", "Read the cautions below on"),
+            ("not run", "Not checked:"),
+        ]
+        if (names := named(status))
+    ]
+    return " ".join(parts) or "Every check below passed."
+
+
+def _premium_note(subject: Subject) -> str:
+    policies = subject.policies
+    loaded = any(policy.gross_up != 1 for policy in policies)
+    kind = "Single premiums" if all(p.premium == "single" for p in policies) else "Premiums"
+    return (
+        f"{kind} at {interest_in_words(subject.basis.interest)}, "
+        f"{'with' if loaded else 'without'} loadings. "
+        + " ".join(f"{quantity_name(p.quantity)}: {policy_in_words(p)}." for p in policies)
+    )
+
+
+def answer(subject: Subject, findings: Sequence[Finding]) -> Section:
+    years = subject.summary(subject.years[subject.expectancies])
+    premiums = subject.summary(subject.premiums)
+    meaning = "These are point estimates, with no interval."
+    if (years["sd"] > 0).any() or (premiums["sd"] > 0).any():
+        meaning = (
+            "Each figure is a mean above its 95% interval, which is for the average of many such "
+            "lives, not for one person. Rounding follows the Monte Carlo error."
+        )
+    note = " ".join(filter(None, [_common(subject), subject.choice_of_lives, meaning]))
+    half = len(subject.policies) <= _SIDE_BY_SIDE
+    rounded = [alike(years), alike(premiums)]
+    shown = [grid(table, {"life": "Life"}, "quantity", quantity_name) for table in rounded]
+    blocks: list[Block] = [
+        f"{_lead(subject, pd.concat(rounded))} {_trust(subject, findings)}",
+        Table("Expectancies in years", shown[0], years, note, 1, half),
+        Table("Premiums", shown[1], premiums, _premium_note(subject), 1, half),
+        Findings(findings),
+    ]
+    return Section("The answer", blocks)

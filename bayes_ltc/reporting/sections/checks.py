@@ -1,0 +1,162 @@
+"""Whether the sampler worked, the model reproduces the data, and the priors matter."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.comparison.checks import actual_vs_expected, predictive_check
+from bayes_ltc.comparison.sensitivity import prior_sensitivity
+from bayes_ltc.posterior.record import MAX_R_HAT, MIN_EFFECTIVE_SIZE, Diagnostics
+from bayes_ltc.reporting.blocks import Block, Finding, Heading, Judged, Picture, Section, Table
+from bayes_ltc.reporting.drawings import leecarter, multistate
+from bayes_ltc.reporting.labels import (
+    in_sentence,
+    lower_name,
+    quantity_name,
+    readable,
+    transition_name,
+)
+from bayes_ltc.reporting.numbers import fixed, percent, significant
+from bayes_ltc.reporting.subject import NO_PANEL, Subject, stored_cells
+from bayes_ltc.reporting.tables import grid
+from bayes_ltc.spec.multistate import MultiState
+
+_FIT = "Fit to the data"
+_MOST_COLUMNS = 13
+_PATTERNS = {
+    "p_total": "In total",
+    "p_age": "By age",
+    "p_sex": "By sex",
+    "p_period": "By period",
+    "p_cells": "By cell",
+}
+
+
+def _convergence(diagnostics: Diagnostics) -> Table:
+    rows = [
+        ("Largest R-hat", fixed(diagnostics.r_hat, 3), f"at most {MAX_R_HAT}"),
+        ("Fewest effective draws, bulk", fixed(diagnostics.ess_bulk, 0), f"{MIN_EFFECTIVE_SIZE}+"),
+        ("Fewest effective draws, tails", fixed(diagnostics.ess_tail, 0), f"{MIN_EFFECTIVE_SIZE}+"),
+        ("Divergent draws", fixed(diagnostics.divergences, 0), "0"),
+    ]
+    shown = pd.DataFrame(rows, columns=["Over all parameters", "Found", "Needed"])
+    return Table("Convergence", shown, pd.DataFrame([diagnostics.to_dict()]), labels=1)
+
+
+def _rates(subject: Subject) -> Picture:
+    fit, model = subject.fit, subject.fit.model
+    if not isinstance(model, MultiState):
+        return Picture(leecarter.rates(fit), "Crude and fitted rates in the first and last year.")
+    caption = "Crude and fitted rates. Each fitted rate is averaged over the crude rate's cells."
+    if subject.published:
+        caption = "The published rates in the last observed period."
+    elif fit.record.kind == "panel" and model.likelihood == "exact":
+        caption = (
+            "Fitted rates, and crude ones that date each change midway between visits. Those miss "
+            "spells that begin and end between visits, so the two are not expected to agree."
+        )
+    if model.covariates and not subject.published and stored_cells(fit) is None:
+        caption += " Finely graded covariates are at their centres."
+    return Picture(multistate.rates(fit), caption)
+
+
+def _with_subject(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The table with a column ``what``, and its heading."""
+    if "from" not in table:
+        return table.assign(what=table["surface"].str.capitalize()), "Table"
+    return table.assign(
+        what=(table["from"] + "->" + table["to"]).map(transition_name)
+    ), "Transition"
+
+
+def _ratio(row: Mapping[Any, Any]) -> str:
+    decimals = int(row["upper"] - row["lower"] < 0.04)
+    return percent(row["ratio"], decimals) + "*" * row["outside"]
+
+
+def _actual_vs_expected(subject: Subject, by: str) -> list[Block]:
+    table = actual_vs_expected(subject.fit, subject.data, by=(by,))
+    if by not in table or table[by].nunique() < 2:
+        return []
+    named, heading = _with_subject(table)
+    order = named[by].astype(str).str.extract(r"([\d.]+)")[0].astype(float)
+    across = named.assign(order=order).sort_values(["order", by])[by].astype(str).unique()
+    shown = grid(named.astype({by: str}), {"what": heading}, by, cell=_ratio).set_index(heading)
+    shown = shown[list(across)]
+    if len(across) > _MOST_COLUMNS or (by == "sex" and len(shown) <= _MOST_COLUMNS / 2):
+        shown = shown.T.rename_axis(by.capitalize())
+    note = readable(table.attrs["verdict"]) + " * marks those outside." * any(table["outside"])
+    return [Table(f"Actual over expected by {by}", shown.reset_index(), table, note, 1)]
+
+
+def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
+    if subject.needs_panel or (subject.published and subject.data is None):
+        text = NO_PANEL if subject.needs_panel else "A published set comes without its data."
+        return [f"Actual against expected was not run. {text}"], Finding(_FIT, "not run", text)
+    table = subject.noted(predictive_check(subject.fit, subject.data))
+    named, heading = _with_subject(table)
+    shown = pd.DataFrame({heading: named["what"]})
+    for name in ("actual", "expected"):
+        shown[name.capitalize()] = [fixed(value, 0) for value in table[name]]
+    for name in (name for name in _PATTERNS if name in table):
+        shown[_PATTERNS[name]] = [
+            "" if pd.isna(p) else fixed(p, 2 + (p < 0.02)) for p in table[name]
+        ]
+    verdict = readable(table.attrs["verdict"])
+    note = (
+        "Events, then p-values: the share of data sets simulated from the fit that are at least as "
+        "far from its expectation as the real one. Small values are bad."
+    )
+    if not subject.published:
+        note += " Values near 1 are usual for totals that the model has a parameter for."
+    blocks: list[Block] = [verdict, Table("Predictive check", shown, table, note, 1)]
+    for by in ("age", "sex", "period"):
+        blocks += _actual_vs_expected(subject, by)
+    return blocks, Finding(_FIT, "fail" if table["fails"].any() else "pass", verdict)
+
+
+def _priors(subject: Subject) -> tuple[list[Block], Finding]:
+    count = len(subject.featured)
+    both = xr.merge([subject.years[subject.expectancies], subject.premiums], compat="no_conflicts")
+    both = both.isel(life=slice(count)).assign_coords(who=("life", subject.names[:count]))
+    table = prior_sensitivity(subject.fit, subject.data, result=both)
+    table = table.rename(columns={"who": "life"})
+    sensitive = table[table["diagnosis"] != "prior hardly matters"]
+    text = f"None of the {len(table)} results tested is sensitive to the priors."
+    if len(sensitive):
+        worst = sensitive.sort_values("prior").to_dict("records")[-1]
+        text = (
+            f"{len(sensitive)} of {len(table)} results respond to the priors, most of all "
+            f"{lower_name(worst['quantity'])} for {in_sentence(worst['life'])}: 10% more weight on "
+            f"them moves its mean by {significant(abs(worst['shift']) / 10, 1)} SD."
+        )
+    shown = grid(
+        table.assign(name=table["quantity"].map(quantity_name)),
+        {"name": "Result"},
+        "life",
+        cell=lambda row: (
+            fixed(row["prior"], 2) + "*" * (row["diagnosis"] != "prior hardly matters")
+        ),
+    )
+    note = (
+        "How far each result's distribution moves when all priors get more weight, by power "
+        "scaling (Kallioinen and others, 2024). * marks 0.05 or more, which counts as sensitive."
+    )
+    finding = Finding("Priors", "caution" if len(sensitive) else "pass", text)
+    return [text, Table("Sensitivity to the priors", shown, table, note, 1)], finding
+
+
+def checks(subject: Subject) -> Judged:
+    fit, diagnostics = subject.fit, subject.fit.record.diagnostics
+    against, reproduced = _against_data(subject)
+    middle = [Heading(_FIT), _rates(subject), *against]
+    if diagnostics is None:
+        text = "Nothing was sampled, so there is no convergence or prior to check."
+        source = Finding("Intervals", "caution", fit.verdict)
+        return Section("Fit checks", [text, *middle]), [source, reproduced]
+    priors, influence = _priors(subject)
+    blocks = [fit.verdict, _convergence(diagnostics), *middle, Heading("Priors"), *priors]
+    converged = Finding("Convergence", "pass" if fit.converged else "fail", fit.verdict)
+    return Section("Fit checks", blocks), [converged, reproduced, influence]

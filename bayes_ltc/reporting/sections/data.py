@@ -1,0 +1,107 @@
+"""The data: where they came from, what was left out, and how much there is."""
+
+import pandas as pd
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.midpoint import crude_rates
+from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.reporting.blocks import Block, Section, Table
+from bayes_ltc.reporting.labels import in_words, transition_name
+from bayes_ltc.reporting.numbers import fixed, significant
+from bayes_ltc.reporting.subject import Subject
+
+_KINDS = {
+    "counts": "transition counts and exposures",
+    "panel": "a panel of people's visits",
+    "surfaces": "tables by age and year",
+}
+_SEXES = {"male": "men", "female": "women"}
+
+
+def _scope(subject: Subject) -> str:
+    record, model = subject.fit.record, subject.fit.model
+    parts = [in_words([_SEXES.get(sex, sex) for sex in sorted(record.sexes, reverse=True)])]
+    if record.ages:
+        parts.append("recorded ages {:g} to {:g}".format(*record.ages))
+    if record.years:
+        length = getattr(model, "period", None) or 1
+        periods = "the years" if length == 1 else f"{length:g}-year periods starting from"
+        parts.append(f"{periods} {record.years[0]:g} to {record.years[1]:g}")
+    return f" They cover {'; '.join(filter(None, parts))}." if any(parts) else ""
+
+
+def _totals(subject: Subject, counts: Counts) -> Table:
+    totals = crude_rates(counts, by=())
+    totals.index = pd.Index(totals["from"] + "->" + totals["to"])
+    totals = totals.loc[[name for name in subject.graph.transitions if name in totals.index]]
+    shown = pd.DataFrame(
+        {
+            "Transition": totals.index.map(transition_name),
+            "Events": [fixed(value, 0) for value in totals["count"]],
+            "Years at risk": [fixed(value, 0) for value in totals["exposure"]],
+            "Crude rate a year": [significant(value) for value in totals["rate"]],
+        }
+    )
+    note = ""
+    if subject.fit.record.kind == "panel":
+        note = "For this table, changes of state are dated midway between visits."
+    return Table("Events and exposure", shown, totals, note, 1)
+
+
+def _surface_totals(surfaces: Surfaces) -> Table:
+    parts = {
+        "Deaths in person-years": (surfaces.mortality, "deaths", "exposure"),
+        "Bad health in respondents": (surfaces.health, "unhealthy", "respondents"),
+    }
+    rows = [
+        {
+            "Table": name,
+            "Sex": str(sex),
+            "Ages": "{:g} to {:g}+".format(*cells["age"].to_numpy()[[0, -1]]),
+            "Years": "{:g} to {:g}".format(*cells["year"].to_numpy()[[0, -1]]),
+            "Events": round(float(cells[events].sel(sex=sex).sum())),
+            "Out of": round(float(cells[size].sel(sex=sex).sum())),
+        }
+        for name, (cells, events, size) in parts.items()
+        if cells is not None
+        for sex in cells["sex"].to_numpy()
+    ]
+    return Table("Events and exposure", pd.DataFrame(rows))
+
+
+def data_and_exclusions(subject: Subject) -> Section:
+    record, cells = subject.fit.record, subject.fit.cells
+    info = record.data
+    if subject.published:
+        text = (
+            f"The coefficients are those printed by {info.credit}. The data behind them are not "
+            "part of this report, so there is no account of exclusions."
+        )
+        return Section("Data and exclusions", [text])
+    made = "The data are synthetic" if info.synthetic else "The data are"
+    credit = f" Source: {info.credit}." if info.credit else ""
+    blocks: list[Block] = [
+        f"{made} {_KINDS[record.kind].removeprefix('a ' * info.synthetic)}, "
+        f"named {subject.data_name}.{credit}{_scope(subject)}"
+    ]
+    account = info.account_table()
+    changed = account["outcome"].isin(["dropped", "repaired"])
+    if changed.any():
+        blocks.append("The table lists everything that was dropped or repaired, with the reason.")
+    else:
+        blocks.append("No record was dropped or repaired on reading.")
+    if len(account):
+        shown = pd.DataFrame(
+            {
+                "Records": account["unit"].str.capitalize() + " " + account["outcome"],
+                "Reason": account["reason"],
+                "Number": account["number"],
+            }
+        )
+        shown = shown if account["reason"].any() else shown.drop(columns="Reason")
+        blocks.append(Table("Account of the data", shown, account))
+    if isinstance(cells, Counts):
+        blocks.append(_totals(subject, cells))
+    elif cells is not None:
+        blocks.append(_surface_totals(cells))
+    return Section("Data and exclusions", blocks)

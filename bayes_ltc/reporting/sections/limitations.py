@@ -1,0 +1,65 @@
+"""What the results leave out: the warnings raised, then the limits of this kind of model."""
+
+from bayes_ltc.reporting.blocks import Bullets, Section
+from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.multistate import MultiState
+
+_TIME = {
+    "static": "Rates do not change with time, so the results allow for no future improvement or "
+    "deterioration, and their intervals for no uncertainty about it.",
+    "trend": "The trend runs on unchanged and without shocks, so the intervals leave out the risk "
+    "that the future departs from the past.",
+    "frailty": "The trend runs on, with shocks like those of the observed periods. Over few periods "
+    "a trend and a random walk are hard to tell apart, which makes long forecasts wide and "
+    "dependent on the priors.",
+}
+
+
+def _multi_state(subject: Subject, model: MultiState) -> list[str]:
+    found = [
+        "Rates depend on the present state, not on the time spent in it. If recovery or death is "
+        "likelier early in a spell, claim lengths and reserves on claim are misstated.",
+        _TIME[model.variant],
+    ]
+    ages, last = subject.fit.record.ages, max(life.max_age or 0 for life in subject.lives)
+    if ages and last - 1 > ages[1] and "age" in model.variables:
+        found.append(f"Rates above age {ages[1]:g} are extrapolated, up to the last age of {last}.")
+    if model.disabled:
+        found.append("Disability is as the data define it, which may not be a policy's trigger.")
+    return found
+
+
+def _lee_carter(subject: Subject) -> list[str]:
+    forecast = subject.basis.forecast or Forecast()
+    found = [
+        "Each age keeps its past share of improvement, with no cohort effects, and the drift runs "
+        "on unchanged.",
+        "Each sex and surface is fitted and forecast on its own, so their shocks are independent "
+        "and their forecasts can drift apart.",
+    ]
+    if "health_index" in subject.fit.posterior:
+        oldest = int(subject.fit.posterior["health_age"][-1])
+        found.append(
+            f"Health is a share at each age, the same at all ages from {oldest}. It gives no "
+            "transition rates, so care benefits cannot be priced from this fit."
+        )
+    if forecast.table == "period":
+        found.append(
+            "A period table keeps one year's rates, so it allows for no later improvement."
+        )
+    if forecast.risk == "process":
+        found.append("Parameters are held at their means, so the intervals are too narrow.")
+    return found
+
+
+def limitations(subject: Subject) -> Section:
+    model = subject.fit.model
+    own = _multi_state(subject, model) if isinstance(model, MultiState) else _lee_carter(subject)
+    general = [
+        "The rates are those of the population in the data. Insured lives may differ, through "
+        "underwriting, self-selection and claiming behaviour.",
+        "The intervals hold if the model is right. Interest, inflation and lapses are taken as "
+        "known, and there is no allowance for tax or the cost of capital.",
+    ]
+    return Section("Limitations", [Bullets([*subject.cautions, *own, *general])])

@@ -1,0 +1,195 @@
+"""The model, its priors and estimates, and the valuation basis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.posterior.summary import summarise
+from bayes_ltc.reporting.blocks import Block, Section, Table
+from bayes_ltc.reporting.labels import in_words, quantity_name, transition_name
+from bayes_ltc.reporting.numbers import estimate_cell, fixed
+from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.tables import facts, grid
+from bayes_ltc.reporting.terms import count, interest_in_words, policy_in_words, stress_in_words
+from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.leecarter import LeeCarter
+from bayes_ltc.spec.multistate import MultiState
+
+_TERMS_A_TABLE = 5
+_PRINTED_DECIMALS = 4
+
+
+def _states(model: MultiState) -> str:
+    def meaning(state: str) -> str:
+        roles = {
+            "healthy": state == model.healthy_state,
+            "chronically ill": state in model.ill,
+            "disabled": state in model.disabled,
+            "dead": state in model.dead_states,
+        }
+        said = in_words([role for role, applies in roles.items() if applies])
+        return state if said in ("", state.lower()) else f"{state} ({said})"
+
+    return in_words([meaning(state) for state in model.states])
+
+
+def _multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
+    spoken = {"female": "sex", "age^2": "age squared", "age:female": "age by sex"}
+    terms = [spoken.get(t, t) for t in model.all_terms if t not in ("intercept", "trend")]
+    text = (
+        f"Lives move in continuous time between the states {_states(model)}, by "
+        f"{count(len(model.transitions), 'direct transition')}. The log of each annual rate is "
+        + (f"linear in {in_words(terms)}" if terms else "the same for all lives")
+    )
+    if model.variant == "static":
+        text += ", and does not change with calendar time."
+    else:
+        text += (
+            f", with a trend in the period t, which is 1 from {model.origin:g} and rises by 1 "
+            f"every {count(model.period or 1, 'year').removeprefix('1 ')}."
+        )
+    if model.variant == "frailty":
+        text += (
+            " Each rate also has a loading on the frailty, a random walk that moves all rates "
+            "together from one period to the next."
+        )
+    if subject.published:
+        return [
+            text,
+            "The coefficients are held at their published values, so there are no priors.",
+        ]
+    likelihood = f"Counts are {'negative binomial' if model.overdispersion else 'Poisson'}."
+    if subject.fit.record.kind == "panel":
+        likelihood = (
+            "The likelihood is exact: it allows for every path between one visit and the next."
+            if model.likelihood == "exact"
+            else f"Transitions are dated midway between visits. {likelihood}"
+        )
+    return [f"{text} {likelihood}"]
+
+
+def _multi_state_priors(model: MultiState) -> Table:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for coefficient in model.coefficients:
+        key = coefficient.term, str(model.prior_of(coefficient))
+        groups.setdefault(key, []).extend(coefficient.transitions)
+    rows = [
+        (term, "all" if len(on) == len(model.transitions) else _transitions(on), prior)
+        for (term, prior), on in groups.items()
+    ]
+    priors = model.prior_table()
+    rows += [(name, "all", priors[name]) for name in ("frailty", "dispersion") if name in priors]
+    when = f" in {model.reference_year:g}" if model.variant != "static" else ""
+    who = "a man" if "female" in model.variables else "a life"
+    note = (
+        f"An intercept's prior is on the annual rate of {who} aged {model.reference_age:g}{when}"
+        f"{', with covariates at their centres' * bool(model.covariates)}. Normal(mean, SD) priors "
+        "are on the log scale."
+    )
+    note += "".join(f" {_transitions(t.transitions)} share one {t.term} term." for t in model.ties)
+    table = pd.DataFrame(rows, columns=["Parameter", "Transitions", "Prior"])
+    return Table("Priors", table, note=note)
+
+
+def _transitions(names: Any) -> str:
+    return ", ".join(transition_name(name).replace(" ", "\N{NO-BREAK SPACE}") for name in names)
+
+
+def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
+    values = subject.fit.summary()
+    table = values.assign(mc_error=(values["sd"] / np.sqrt(values["ess_bulk"])).fillna(0.0))
+    slopes = table[table["parameter"].isin(model.parameters)]
+    slopes = slopes.assign(transition=(slopes["from"] + "->" + slopes["to"]).map(transition_name))
+
+    def cell(row: Mapping[Any, Any]) -> str:
+        # Small coefficients, such as those of age squared, would vanish at four decimals.
+        if subject.published and abs(row["mean"]) >= 1e-3:
+            return fixed(row["mean"], _PRINTED_DECIMALS)
+        return estimate_cell(row, "coefficient")
+
+    note = "On the papers' scale: annual rates, age in years from 0, trend by period."
+    note += "" if subject.published else " Means above 95% intervals."
+    for row in table[table["parameter"] == "dispersion"].to_dict("records"):
+        mean, _, spread = cell(row).partition("\n")
+        note += f" Cells vary beyond Poisson with a coefficient of variation of {mean} ({spread})."
+    blocks: list[Block] = []
+    for at in range(0, len(model.parameters), _TERMS_A_TABLE):
+        names = model.parameters[at : at + _TERMS_A_TABLE]
+        part = slopes[slopes["parameter"].isin(names)]
+        shown = grid(part, {"transition": "Transition"}, "parameter", cell=cell)
+        later = values[values["parameter"].isin(names)]
+        title = "Coefficients, continued" if at else "Coefficients"
+        blocks.append(Table(title, shown, later if at else values, note, 1))
+    return blocks
+
+
+def _lee_carter(subject: Subject, model: LeeCarter) -> list[Block]:
+    posterior = subject.fit.posterior
+    text = (
+        "For each sex, the log death rate is level(age) + response(age) \N{MULTIPLICATION SIGN} "
+        "index(year), and the index is a random walk with drift. Deaths are "
+        f"{'negative binomial' if model.overdispersion else 'Poisson'}."
+    )
+    health = "health_index" in posterior
+    if health:
+        text += (
+            f" The {'logit of the ' * (model.health_form == 'logit')}share in bad health has the "
+            "same form, with its own index. Healthy life expectancy is by Sullivan's method."
+        )
+        if model.health_break is not None:
+            text += f" Health before {model.health_break} has a level of its own."
+    priors = [
+        (name.replace("_", " "), prior)
+        for name, prior in model.prior_table().items()
+        if health or not name.startswith("health")
+    ]
+    scalars = summarise(posterior[[k for k, v in posterior.items() if v.ndim == 3]], mc_error=True)
+    scalars["quantity"] = scalars["quantity"].str.replace("_", " ")
+    shown = grid(
+        scalars,
+        {"quantity": "Parameter"},
+        "sex",
+        str.capitalize,
+        lambda row: estimate_cell(row, "coefficient"),
+    )
+    note = (
+        "Means above 95% intervals. Drift and volatility are those of the index, a year. Responses "
+        "sum to 1, so divide by the number of ages to compare with the priors."
+    )
+    return [
+        text,
+        Table("Priors", pd.DataFrame(priors, columns=["Parameter", "Prior"])),
+        Table("Parameters", shown, summarise(posterior, mc_error=True), note, 1),
+    ]
+
+
+def _basis(subject: Subject) -> Table:
+    basis = subject.basis
+    items = {
+        "Interest": f"{interest_in_words(basis.interest)}, effective",
+        "Timing": "benefits at month ends; premiums in advance",
+        "Currency": "that of the benefits",
+        "Stress in every figure": stress_in_words(basis.stress) if basis.stress else "none",
+    }
+    if isinstance(subject.fit.model, LeeCarter):
+        forecast = basis.forecast or Forecast()
+        risk = "parameters and future shocks" if forecast.risk == "all" else "future shocks only"
+        items["Life table"] = f"{forecast.table}, from the last year's {forecast.jump_off} rates"
+        items["Uncertainty"] = risk
+    else:
+        items["Rates"] = "in policy year k, those of age + k in year + k"
+    rows = [(quantity_name(p.quantity), policy_in_words(p)) for p in subject.policies]
+    table = pd.concat([facts(items), pd.DataFrame(rows, columns=["Item", "Value"])])
+    return Table("Basis and policies", table)
+
+
+def model_and_basis(subject: Subject) -> Section:
+    declared = subject.fit.model
+    if isinstance(declared, LeeCarter):
+        blocks = _lee_carter(subject, declared)
+    else:
+        priors = [] if subject.published else [_multi_state_priors(declared)]
+        blocks = [*_multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]
+    return Section("Model, priors and basis", [*blocks, _basis(subject)])

@@ -1,0 +1,99 @@
+"""How wide the results are, and which part of that width a large portfolio keeps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.pricing.variance import variance_split
+from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
+from bayes_ltc.reporting.drawings import results
+from bayes_ltc.reporting.labels import in_sentence, quantity_name, quantity_unit
+from bayes_ltc.reporting.numbers import decimals_for, fixed, leading_decimals, share_in_words
+from bayes_ltc.reporting.subject import FEATURED, Subject
+from bayes_ltc.reporting.tables import grid
+from bayes_ltc.spec.multistate import MultiState
+
+_DRAWS = 2000
+_PORTFOLIO = 10_000
+
+
+def _sd(row: Mapping[Any, Any]) -> str:
+    if row["variance"] <= 2 * row["mc_error"]:
+        # An estimate within its own noise of 0 is only a bound.
+        bound = (row["variance"] + 2 * row["mc_error"]) ** 0.5
+        negligible = bound < 1e-6
+        return "0" if negligible else f"under {fixed(bound, leading_decimals(bound, 2))}"
+    error = row["mc_error"] / (2 * row["sd"])
+    return fixed(row["sd"], decimals_for(error, leading_decimals(row["sd"], 3)))
+
+
+def _sentence(subject: Subject, split: pd.DataFrame) -> str:
+    quantity = subject.policies[0].quantity
+    own = split[split["quantity"] == quantity].set_index(["size", "source"])["share"]
+    if own.isna().any():
+        return ""
+    one, many = own[1], own[_PORTFOLIO]
+    first = share_in_words(one["individual"])
+    return (
+        f"{quantity_name(quantity)}, for {in_sentence(subject.names[0])}: chance between "
+        f"individuals makes {first} of the variance of one policy's cost. Averaged over "
+        f"{_PORTFOLIO:,} such lives it makes {share_in_words(many['individual'])}, against "
+        f"{share_in_words(many['parameter'])} from the parameters and {share_in_words(many['systematic'])} from "
+        "the future path."
+    )
+
+
+def _explanation(subject: Subject) -> str:
+    variant = getattr(subject.fit.model, "variant", None)
+    text = (
+        "There are three sources. Parameter risk is what the data leave unknown about the rates. "
+        "The future path is the shocks still to come, which all lives share. Individual lives "
+        "differ by chance, and only that part shrinks as a portfolio grows. The intervals in this "
+        "report include the first two."
+    )
+    if subject.published:
+        text += " Parameter risk shows as 0 because it cannot be recovered from a published table."
+    if variant in ("static", "trend"):
+        text += f" The {variant} variant has no future shocks, so that part is 0 by assumption."
+    return text
+
+
+def uncertainty(subject: Subject) -> Section:
+    fit = subject.fit
+    one_life = subject.noted(
+        variance_split(fit.thin(_DRAWS), subject.lives[0], subject.policies, **subject.settings)
+    )
+    wanted = [*subject.expectancies, *(policy.quantity for policy in subject.policies)]
+    if not subject.graph.dead_states:
+        wanted.remove("life_expectancy")
+    one_life = one_life[one_life["quantity"].isin(wanted)]
+    split = results.for_sizes(one_life, (1, _PORTFOLIO))
+    units = {"years": " (years)"}
+    named = one_life.assign(
+        name=[quantity_name(q) + units.get(quantity_unit(q), "") for q in one_life["quantity"]]
+    )
+    shown = grid(named, {"name": "Result"}, "source", results.SOURCES.__getitem__, _sd)
+    note = (
+        f"For {in_sentence(subject.names[0])}. For the average of n lives, divide the last column "
+        "by the square root of n; the three then add in squares."
+    )
+    if not isinstance(fit.model, MultiState) and len(subject.expectancies) > 1:
+        note += " Sullivan's method follows no individual's health, so healthy years are left out."
+    blocks: list[Block] = [
+        *filter(None, [_sentence(subject, split)]),
+        _explanation(subject),
+        Table("Standard deviation by source", shown, split, note, 1),
+        Picture(
+            results.variance_split(split, fit.flag),
+            f"Each source's share of the variance, for {in_sentence(subject.names[0])}.",
+        ),
+    ]
+    both = xr.merge([subject.years, subject.premiums], compat="no_conflicts")[wanted]
+    if fit.shape != (1, 1):
+        drawing = results.distributions(both.isel(life=slice(FEATURED)))
+        blocks.append(
+            Picture(drawing, "Each result over the draws of parameters and future paths.")
+        )
+    return Section("Where the uncertainty comes from", blocks)

@@ -1,0 +1,139 @@
+"""What a report is about: a fit, lives, policies and a basis, with the results sections share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PureWindowsPath
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.datasets.examples import Data
+from bayes_ltc.posterior.design import centres
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.summary import summarise
+from bayes_ltc.pricing.premiums import price
+from bayes_ltc.projection.expectancy import HEADLINE, expectancy
+from bayes_ltc.projection.results import future_of
+from bayes_ltc.reporting.labels import life_names
+from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.policies import Policy
+
+_USUAL_AGE = 65
+NO_PANEL = "It needs the people's records, which a fit does not hold; give them with --data."
+FEATURED = 4
+"""Curves, reserves and stresses are for this many lives; the answer is for all of them."""
+
+
+def default_lives(fit: Fit) -> tuple[list[Life], str]:
+    """A life of each sex that the fit tells apart, and a sentence if they are not the usual."""
+    model, record, age = fit.model, fit.record, _USUAL_AGE
+    if record.ages:
+        age = int(min(max(age, record.ages[0]), record.ages[1], DEFAULT_MAX_AGE - 1))
+    said = [] if age == _USUAL_AGE else [f"Age {age} is the nearest to {_USUAL_AGE} in the data."]
+    sexes: Sequence[Any] = sorted(record.sexes, reverse=True)
+    covariates = {}
+    if isinstance(model, MultiState):
+        covariates = {name: centres(model).get(name, 0.0) for name in model.covariates}
+        if "female" not in model.variables and len(sexes) != 1:
+            sexes = [None]
+    if covariates:
+        said.append("Covariates are at their centres: the data's mean, or 0 for an indicator.")
+    return [Life(age=age, sex=sex, covariates=covariates) for sex in sexes], " ".join(said)
+
+
+def stored_cells(fit: Fit) -> Data | None:
+    """The fit's cells, if they are all that its likelihood saw."""
+    model, cells = fit.model, fit.cells
+    if fit.record.kind == "panel" and isinstance(model, MultiState) and isinstance(cells, Counts):
+        whole = model.likelihood == "midpoint" and set(model.covariates) <= set(cells.table)
+        return cells if whole else None
+    return cells
+
+
+def file_name(path: str) -> str:
+    """A path without its folders, which may name a client or a colleague."""
+    if path.startswith(("published:", "example:", "synthetic, from ")):
+        return path
+    return PureWindowsPath(path).name
+
+
+@dataclass
+class Subject:
+    """``cautions`` gathers the warnings of every result that the sections compute."""
+
+    fit: Fit
+    lives: list[Life]
+    policies: list[Policy]
+    basis: Basis
+    data: Data | None = None
+    rivals: Sequence[Fit] = ()
+    choice_of_lives: str = ""
+    cautions: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        future = future_of(self.fit, self.basis)
+        self.lives = [future.complete(life) for life in self.lives]
+        self.graph = future.graph
+        self.names = life_names([life.columns() for life in self.lives])
+        if len(set(self.names)) < len(self.names):
+            raise InputError("the same life is listed twice")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The basis as keyword arguments."""
+        return dict(self.basis)
+
+    @property
+    def published(self) -> bool:
+        return self.fit.record.kind == "published"
+
+    @property
+    def published_set(self) -> str:
+        return self.fit.record.data.name.removeprefix("published:").partition("/")[0]
+
+    @property
+    def data_name(self) -> str:
+        return file_name(self.fit.record.data.name)
+
+    @property
+    def featured(self) -> list[Life]:
+        return self.lives[:FEATURED]
+
+    @property
+    def needs_panel(self) -> bool:
+        """Whether the likelihood is of people's records, which are not at hand."""
+        return self.data is None and not self.published and stored_cells(self.fit) is None
+
+    def noted[Result: (xr.Dataset, pd.DataFrame)](self, result: Result) -> Result:
+        self.cautions |= dict.fromkeys(result.attrs.get("warnings", []))
+        return result
+
+    @cached_property
+    def years(self) -> xr.Dataset:
+        return self.noted(expectancy(self.fit, self.lives, **self.settings))
+
+    @cached_property
+    def premiums(self) -> xr.Dataset:
+        return self.noted(price(self.fit, self.lives, self.policies, **self.settings))
+
+    @cached_property
+    def expectancies(self) -> list[str]:
+        """The headline expectancies, without any that the states make a repeat of another."""
+        live, graph = set(self.graph.live_states), self.graph
+        if not isinstance(self.fit.model, MultiState):
+            return [name for name in HEADLINE if name in self.years]
+        counted = [live, {graph.healthy_state}, live - set(graph.disabled)]
+        return [name for k, name in enumerate(HEADLINE) if counted[k] not in counted[:k]]
+
+    def summary(self, result: xr.Dataset) -> pd.DataFrame:
+        """The statistics of a result for the first lives, with each life's name."""
+        names = self.names[: result.sizes["life"]]
+        table = summarise(result.assign_coords({"life name": ("life", names)}), mc_error=True)
+        table.insert(1, "life", table.pop("life name"))
+        return table

@@ -90,7 +90,7 @@ def _refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) -
         )
 
 
-def _conform_counts(counts: Counts, model: MultiState) -> Counts:
+def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
     table, account = _columns(counts.table, model, read_counts.STANDARD), Account(counts.info)
     names = {key_of(state): state for state in model.states}
     ours = {end: recode(table[end], lambda x: names.get(key_of(x))) for end in ("from", "to")}
@@ -109,7 +109,8 @@ def _conform_counts(counts: Counts, model: MultiState) -> Counts:
         raise InputError(f"the data have none of the transitions {listing(model.transitions, 20)}")
     account.dropped("rows", outside.sum(), "no events, in a transition that the model lacks")
     table = _complete(table[~outside], model, np.ones((~outside).sum(), bool), account)
-    _check_variation(table, model, account)
+    if to_fit:
+        _check_variation(table, model, account)
     return Counts(read_counts.in_order(table), account.close(rows=len(table)))
 
 
@@ -179,7 +180,7 @@ def _conform_states(panel: Panel, table: pd.DataFrame, model: MultiState) -> pd.
     return table
 
 
-def _conform_panel(panel: Panel, model: MultiState) -> Panel:
+def _conform_panel(panel: Panel, model: MultiState, to_fit: bool) -> Panel:
     table, account = _columns(panel.table, model, visits.STANDARD), Account(panel.info)
     first = firsts(table)
     backwards = ~first & ~(table[clock_of(table)].diff() > 0).to_numpy()
@@ -190,20 +191,22 @@ def _conform_panel(panel: Panel, model: MultiState) -> Panel:
     table = visits.drop(table, ~known, account, "before the first visit with a known state")
     table = visits.drop(table, firsts(table) & lasts(table), account, "seen only once")
     table = _complete(table, model, ~lasts(table), account)
-    _check_variation(table, model, account)
+    if to_fit:
+        _check_variation(table, model, account)
     if "weight" in table and not table["weight"][~lasts(table)].any():
         raise InputError("every weight is 0")
     names = [name for name in visits.STANDARD if name in table] + sorted(model.covariates)
     return visits.finish(table[names], account)
 
 
-def conform[Data: Counts | Panel](data: Data, model: MultiState) -> Data:
+def conform[Data: Counts | Panel](data: Data, model: MultiState, *, to_fit: bool = True) -> Data:
     """The data in the model's terms, or an error that says why the model cannot fit them.
 
     States get the model's spelling, and only the standard columns and the model's covariates
     stay. A panel loses, with a tally, the visits before a person's first known state and the
     people then seen only once; it gains ``exact``, which is False only on undated deaths.
+    Data that are not ``to_fit``, but to set against a fit, may have a single age or sex.
     """
     if isinstance(data, Counts):
-        return cast(Data, _conform_counts(data, model))
-    return cast(Data, _conform_panel(cast(Panel, data), model))
+        return cast(Data, _conform_counts(data, model, to_fit))
+    return cast(Data, _conform_panel(cast(Panel, data), model, to_fit))

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayes_ltc
-from bayes_ltc.cli import compare, data, demo, fit, pricing, projection, report, run
+from bayes_ltc.cli import compare, crosscheck, data, demo, fit, pricing, projection, report, run
 from bayes_ltc.cli.options import with_option_groups
 from bayes_ltc.cli.output import forget_notes, note
 from bayes_ltc.spec.errors import InputError, ResultWarning
@@ -60,7 +60,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 _register("Start here", demo.demo)
 _register("Data", data.prepare, data.rates, data.simulate)
 _register("Fit", fit.fit, fit.summary)
-_register("Judge", compare.check, compare.compare)
+_register("Judge", compare.check, compare.compare, crosscheck.crosscheck)
 _register("Project", projection.expectancy, projection.onset, projection.project)
 _register("Project", projection.life_table, projection.forecast, projection.sullivan)
 _register("Price", pricing.price, pricing.cash_flows, pricing.reserves)

@@ -31,11 +31,8 @@ class CellLikelihood:
         log_rate = self.design @ point
         mean = self.exposure * np.exp(log_rate)
         residual = (self.count - mean) / (1 + self.dispersion**2 * mean)
-        return self._value(log_rate, self.dispersion), residual @ self.design
-
-    def _value(self, log_rate: np.ndarray, dispersion: float) -> float:
-        mean = self.exposure * np.exp(log_rate)
-        return float(self.count @ log_rate + count_terms(self.count, mean, dispersion))
+        value = self.count @ log_rate + count_terms(self.count, mean, self.dispersion)
+        return float(value), residual @ self.design
 
     def information(self, point: np.ndarray) -> np.ndarray:
         """Minus the Hessian."""

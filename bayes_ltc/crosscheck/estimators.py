@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.crosscheck.marginal import Paths, PoissonMarginal
-from bayes_ltc.crosscheck.optimise import Objective
 from bayes_ltc.crosscheck.search import Maximum, Search
 from bayes_ltc.crosscheck.terms import Terms
 from bayes_ltc.data.counts import Counts
@@ -176,13 +175,12 @@ def _simulated_maximum(search: Search, marginal: PoissonMarginal, paths: Paths) 
     def objective(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         return marginal.simulated(parameters, paths)[:2]
 
-    simulated: Objective = objective
     best, size = search.maximum, search.terms.size
     # A finite set of paths is not symmetric, so the mirror image is a different start.
     mirror = np.append(best.parameters[:size], -best.parameters[size:])
-    found = [search.climb(simulated, start, best.axes) for start in (best.parameters, mirror)]
+    found = [search.climb(objective, start, best.axes) for start in (best.parameters, mirror)]
     parameters = max(found, key=lambda each: objective(each)[0])
-    return Maximum(parameters, simulated, best.axes, *marginal.frailty(parameters))
+    return Maximum(parameters, objective, best.axes, *marginal.frailty(parameters))
 
 
 def simulated(search: Search, laplace: Estimate, paths: int, seeds: range) -> Estimate:

@@ -102,6 +102,11 @@ class Search:
             found = self.climb(objective, found, axes)
             if abs(self.cells.dispersion - before) < 1e-5:
                 break
+        if not self.exact:
+            # One exact Newton step takes the estimate to the last digits.
+            slope = penalised(objective, self.mean[:size], self.sd[:size])(found)[1]
+            information = self.cells.information(np.append(found, self._calm))[:size, :size]
+            found = found + np.linalg.solve(information + np.diag(self.sd[:size] ** -2), slope)
         return Maximum(found, objective, axes, np.zeros(0), np.zeros((0, 0)))
 
     def _information(self, point: np.ndarray) -> np.ndarray:

@@ -1,0 +1,13 @@
+from .agreement import Agreement as Agreement
+from .agreement import cross_check as cross_check
+from .classical import ClassicalLeeCarter as ClassicalLeeCarter
+from .classical import classical_lee_carter as classical_lee_carter
+from .collapsing import collapse as collapse
+from .estimators import Estimate as Estimate
+from .estimators import kalman as kalman
+from .estimators import mle as mle
+from .estimators import monte_carlo_mle as monte_carlo_mle
+from .graduation import Graduation as Graduation
+from .graduation import graduate as graduate
+from .printed import check_published as check_published
+from .variants import variant_table as variant_table

@@ -1,0 +1,1 @@
+"""The results that each paper prints, recomputed."""

@@ -35,7 +35,9 @@ class CellTotals(NamedTuple):
 def cell_totals(model: MultiState, counts: Counts, periods: int) -> CellTotals:
     table = counts.table
     design = design_matrix(model, table, centred=True)
-    transition, period = transition_of(model, table), period_of(model, table)
+    # A panel's death at the very end of its last period counts in that period.
+    period = np.minimum(period_of(model, table), periods - 1)
+    transition = transition_of(model, table)
     time_only = np.array([[name for name, _ in powers(t)] == ["trend"] for t in model.all_terms])
     profiles, profile = np.unique(design * ~time_only, axis=0, return_inverse=True)
     by_period = np.zeros((periods, len(time_only)))

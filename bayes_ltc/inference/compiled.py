@@ -2,7 +2,7 @@
 
 `nutpie.compile_pymc_model` compiles afresh in every process, in a time that grows steeply with
 the number of data variables. Here the data are arguments of any size, so one compilation of each
-kind of model serves every later fit. This file alone uses nutpie's and PyTensor's internals.
+kind of model serves every later fit. It relies on nutpie's internals, hence the narrow pin.
 """
 
 import ctypes
@@ -21,21 +21,29 @@ from numba.core.errors import TypingError
 from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 from pytensor.link.numba.cache import compile_numba_function_src
 
+from bayes_ltc.inference.kernels import product, transposed_product
 from bayes_ltc.inference.ops import source_version
+from bayes_ltc.markov.graph import kernel
 
 type Graph = Callable[[], tuple[list[Any], list[Any]]]
-"""Builds the inputs (the point, then each array) and the outputs (log density and gradient)."""
+"""Builds the inputs (each variable, then each array) and outputs (the value, then gradients)."""
 
 _DOUBLES = types.CPointer(types.double)
 _ENTRY = """
-def {name}(size, point, gradient, log_density, addresses):
+def {name}(size, z, gradient, log_density, addresses):
     table = carray(addresses, ({count}, {width}), int64)
+    centre, axes, ends = {own}
+    point = product(axes, carray(z, (len(centre),)))
+    for k in range(len(point)):
+        point[k] += centre[k]
     try:
-        value, slope = graph(carray(point, (int64(size),)), {arrays})
+        value, {slopes} = graph({variables}, {arrays})
     except Exception:
         return 1
+    {gather}
+    slope = transposed_product(axes, point)
     log_density[0] = total = value.item()
-    for k in range(size):
+    for k in range(len(slope)):
         gradient[k] = slope[k]
         total += slope[k]
     return 0 if isfinite(total) else 4
@@ -45,15 +53,31 @@ _entries: dict[str, Any] = {}
 _compiling = threading.Lock()
 
 
+@kernel
+def _put(whole: np.ndarray, at: int, part: np.ndarray) -> None:
+    for k in range(len(part)):
+        whole[at + k] = part[k]
+
+
 def _compile(key: str, arrays: list[np.ndarray], graph: Graph) -> Any:
     views = []
     for row, array in enumerate(arrays):
         shape = "".join(f"table[{row}, {axis + 1}], " for axis in range(array.ndim))
         views.append(f"carray(pointer(table[{row}, 0]), ({shape}), {array.dtype.name})")
-    name = f"density_{key[:16]}"
-    source = _ENTRY.format(name=name, count=len(arrays), width=_WIDTH, arrays=", ".join(views))
+    name, variables = f"density_{key[:16]}", range(len(arrays[2]) - 1)
+    source = _ENTRY.format(
+        name=name,
+        count=len(arrays),
+        width=_WIDTH,
+        own=", ".join(views[:3]),
+        arrays=", ".join(views[3:]),
+        variables=", ".join(f"point[ends[{k}] : ends[{k + 1}]]" for k in variables),
+        slopes=", ".join(f"slope_{k}" for k in variables),
+        gather="; ".join(f"put(point, ends[{k}], slope_{k})" for k in variables),
+    )
     scope = {"carray": numba.carray, "pointer": address_as_void_pointer, "isfinite": np.isfinite}
     scope |= {"int64": np.int64, "int32": np.int32, "float64": np.float64, "__name__": __name__}
+    scope |= {"product": product, "transposed_product": transposed_product, "put": _put}
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 
     def entry() -> Any:
@@ -85,13 +109,18 @@ def _store_draw() -> Any:
 
 
 class CompiledDensity:
-    """A log density with its data. Call it on a point for the value and gradient.
+    """A log density with its data, as a function of z. Calling it gives the value and gradient.
 
-    Graphs with equal ``structure`` must be the same. The arrays are used in place.
+    The graph's variables, of these ``sizes``, lie end to end in centre + axes @ z; ``centre`` and
+    ``axes`` may be changed in place. Graphs with equal ``structure`` must be the same.
     """
 
-    def __init__(self, structure: Hashable, arrays: list[np.ndarray], graph: Graph) -> None:
-        self.arrays = arrays
+    def __init__(
+        self, structure: Hashable, sizes: list[int], data: list[np.ndarray], graph: Graph
+    ) -> None:
+        self.ends = np.cumsum([0, *sizes])
+        self.centre, self.axes = np.zeros(self.ends[-1]), np.eye(self.ends[-1])
+        self.arrays = arrays = [self.centre, self.axes, self.ends, *data]
         self.table = np.zeros((len(arrays), _WIDTH), dtype=np.int64)
         for row, array in zip(self.table, arrays, strict=True):
             assert array.flags.c_contiguous
@@ -110,8 +139,9 @@ class CompiledDensity:
         failed = self.entry.ctypes(len(point), *pointers, self.table.ctypes.data)
         return -np.inf if failed else float(arguments[2][0]), arguments[1]
 
-    def for_nutpie(self, name: str, size: int) -> CompiledPyMCModel:
+    def for_nutpie(self, name: str) -> CompiledPyMCModel:
         """A model of one vector, whose chains start within 1 of the origin."""
+        size = len(self.centre)
         return CompiledPyMCModel(
             compiled_logp_func=self.entry,
             compiled_expand_func=_store_draw(),

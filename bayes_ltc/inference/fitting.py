@@ -12,10 +12,12 @@ from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
-from bayes_ltc.inference import leecarter, multistate
-from bayes_ltc.inference.cells import period_of, transition_of
+from bayes_ltc.inference import kernels, leecarter, multistate
+from bayes_ltc.inference.cells import cell_totals, transition_of
 from bayes_ltc.inference.curves import Curves
 from bayes_ltc.inference.diagnostics import data_notes, diagnose
+from bayes_ltc.inference.frailty import Residuals
+from bayes_ltc.inference.intervals import Segments
 from bayes_ltc.inference.panels import PanelLikelihood, panel_likelihood
 from bayes_ltc.inference.parameters import Parameters
 from bayes_ltc.inference.resolve import observed_periods, period_count, resolve
@@ -72,14 +74,17 @@ def _prepare(model: MultiState, given: Any, *, group: bool) -> _Prepared:
     if isinstance(data, Panel) and model.overdispersion:
         raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
     cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
-    periods, guess = period_count(model, data), _first_guess(Parameters.of(model), cells)
-    events = np.bincount(period_of(model, cells.table), cells.table["count"], periods)[:periods]
-    if isinstance(data, Counts):
-        return _Prepared(
-            model, data, cells, periods, None, multistate.declare(model, data, events, guess)
-        )
-    panel = panel_likelihood(model, data, periods, guess, group=group)
-    declaration = multistate.declare(model, panel.sampled, events, panel.mode)
+    free, periods = Parameters.of(model), period_count(model, data)
+    totals, guess = cell_totals(model, cells, periods), _first_guess(free, cells)
+    likelihood: Counts | Segments
+    if isinstance(data, Panel):
+        panel = panel_likelihood(model, data, periods, guess, group=group)
+        likelihood, mode, excess = panel.sampled, panel.mode, panel.excess
+    else:
+        panel, likelihood = None, data
+        mode, excess = free.mode(kernels.cell_totals, totals, guess, periods)
+    residuals = Residuals(totals.totals[:, -periods:], excess)
+    declaration = multistate.declare(model, likelihood, mode, residuals)
     return _Prepared(model, data, cells, periods, panel, declaration)
 
 

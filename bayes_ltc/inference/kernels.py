@@ -13,9 +13,33 @@ from bayes_ltc.markov.graph import OPTIONS, kernel
 from bayes_ltc.markov.segments import log_probabilities
 
 _LARGEST_LOG_RATE = math.log(1e8)
+_summing_kernel = numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
 
 
-@numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
+@_summing_kernel
+def product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """matrix @ vector. Numba takes seconds to compile a call to BLAS, and these are small."""
+    out = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+    return out
+
+
+@kernel
+def transposed_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """vector @ matrix."""
+    out = np.zeros(matrix.shape[1])
+    for i in range(len(matrix)):
+        weight = vector[i]
+        for j in range(len(out)):
+            out[j] += weight * matrix[i, j]
+    return out
+
+
+@_summing_kernel
 def cell_totals(
     slopes: np.ndarray,
     shocks: np.ndarray,

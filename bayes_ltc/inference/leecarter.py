@@ -10,9 +10,12 @@ from scipy.fft import dct
 
 from bayes_ltc.inference import kernels
 from bayes_ltc.inference.curves import Curves
-from bayes_ltc.inference.ops import log_likelihood
+from bayes_ltc.inference.ops import log_likelihood, times
 from bayes_ltc.inference.sampling import Declaration, Reparameterisation, Tensors
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
+
+_AMPLE = 0.5
+"""The ratio of the index's yearly variance to its sampling variance that counts as ample."""
 
 
 def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") -> Declaration:
@@ -33,8 +36,8 @@ def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") 
     with pm.Model(name, coords={f"{surface}_year": curves.years[1:]}) as declared:
         level_basis = pm.Data("level_basis", curves.level_basis)
         response_basis = pm.Data("response_basis", curves.response_basis)
-        level = pt.dot(level_basis, pm.Normal("level_spline", shape=level_basis.shape[1]))
-        response = 1 + pt.dot(
+        level = times(level_basis, pm.Normal("level_spline", shape=level_basis.shape[1]))
+        response = 1 + times(
             response_basis, pm.Normal("response_spline", shape=response_basis.shape[1])
         )
         drift = pm.Normal("drift", *prior("drift"))
@@ -43,7 +46,7 @@ def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") 
         walk = pm.GaussianRandomWalk(
             "walk", drift, volatility, init_dist=first_step, dims=f"{surface}_year"
         )
-        index = pt.dot(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
+        index = times(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
         outcome = level[:, None] + response[:, None] * index
         start: dict[str, Any] = {}
         if surface == "health" and model.health_break is not None:
@@ -59,8 +62,10 @@ def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") 
 
     start |= {"level_spline": (level_guess, 0.1), "response_spline": (response_guess, 0.1)}
     start |= start_of_walk | ({"dispersion": (np.log(extra), 0.1)} if overdispersed else {})
-    accept = 0.8 if precision.mean() * np.var(np.diff(rough)) > 10 else 0.9
-    return Declaration(declared, form, start, reparameterise, ("volatility",), accept)
+    # Ample data give a normal posterior, where a longer path would only swing to the far side.
+    ample = precision.mean() * np.var(np.diff(rough)) > _AMPLE
+    accept, depth = (0.85, 3) if ample else (0.9, 10)
+    return Declaration(declared, form, start, reparameterise, ("volatility",), accept, depth)
 
 
 def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any:
@@ -102,7 +107,7 @@ def _partly_centred(
         amplitude = weighted_estimate / combined + sampled["walk"] / pt.sqrt(combined)
         drift = (amplitude[0] + volatility * sampled["drift"]) / pt.sqrt(bends.shape[0])
         log_jacobian = sampled["volatility"] - pt.log(combined).sum() / 2
-        return sampled | {"walk": pt.dot(basis, amplitude), "drift": drift}, log_jacobian
+        return sampled | {"walk": times(basis, amplitude), "drift": drift}, log_jacobian
 
     grid = log_volatility + np.linspace(-3, 3, 61)
     variance = np.exp(2 * grid)[:, None] + 1 / information[1:]

@@ -1,4 +1,4 @@
-"""The compiled likelihoods as PyTensor ops, which nutpie runs without calling into Python."""
+"""The compiled kernels as PyTensor ops, which nutpie runs without calling into Python."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+from pytensor.graph.replace import _vectorize_node
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes_ltc.inference import kernels
 from bayes_ltc.markov import segments
@@ -51,6 +51,39 @@ def log_likelihood(kernel: Callable[..., Any], *inputs: Any) -> Any:
     return Likelihood(kernel.__name__)(*inputs)[0]
 
 
+class Product(Op):
+    """A matrix of data, or its transpose, times a vector."""
+
+    __props__ = ("transposed",)
+
+    def __init__(self, transposed: bool) -> None:
+        self.transposed = transposed
+
+    def make_node(self, matrix: Any, vector: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(matrix), pt.as_tensor(vector)], [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        matrix, vector = inputs
+        outputs[0][0] = vector @ (matrix if self.transposed else matrix.T)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return [(arguments[-1][0][int(self.transposed)],)]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [True]]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> Any:
+        return [DisconnectedType()(), Product(not self.transposed)(inputs[0], seeds[0])]
+
+
+times = Product(transposed=False)
+
+
+@_vectorize_node.register(Product)
+def _for_many_vectors(op: Product, node: Apply, matrix: Any, vectors: Any) -> Any:
+    return pt.matmul(vectors, matrix if op.transposed else matrix.T).owner
+
+
 @cache
 def source_version() -> int:
     """Changes with the models' and kernels' source, so that no disk cache serves an old one."""
@@ -60,12 +93,23 @@ def source_version() -> int:
 
 
 @register_funcify_default_op_cache_key(Likelihood)
-def _compile(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
+def _compile_likelihood(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
     kernel = getattr(kernels, op.kernel)
 
-    @numba.njit
+    @numba_njit(fastmath=False)
     def call(first: Any, second: Any, *data: Any) -> Any:
         value, one, two = kernel(np.ascontiguousarray(first), np.ascontiguousarray(second), *data)
         return np.asarray(value), one, two
+
+    return call, source_version()
+
+
+@register_funcify_default_op_cache_key(Product)
+def _compile_product(op: Product, node: Apply, **_: Any) -> tuple[Any, int]:
+    kernel = kernels.transposed_product if op.transposed else kernels.product
+
+    @numba_njit(fastmath=False)
+    def call(matrix: Any, vector: Any) -> Any:
+        return kernel(matrix, vector)
 
     return call, source_version()

@@ -7,7 +7,6 @@ import numpy as np
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference import kernels
 from bayes_ltc.inference.intervals import Intervals, Segments
-from bayes_ltc.inference.mode import find_mode
 from bayes_ltc.inference.parameters import Parameters, centred
 from bayes_ltc.markov.graph import in_threads
 from bayes_ltc.posterior.draws import Draws
@@ -18,11 +17,12 @@ _CHECKED_DRAWS = 30
 
 
 class PanelLikelihood(NamedTuple):
-    """The likelihood to sample, the fully split one, and the coefficients' mode without frailty."""
+    """The likelihood to sample, the fully split one, and the results of `Parameters.mode`."""
 
     sampled: Segments
     full: Segments
     mode: np.ndarray
+    excess: np.ndarray
 
     def grouping_error(self, model: MultiState, draws: Draws, periods: int) -> float | None:
         """The SD over draws of the full log-likelihood less the sampled one."""
@@ -52,21 +52,12 @@ def panel_likelihood(
     if len(sampled.years) > len(full.years) / 2:
         sampled = full
     calm = np.zeros((len(model.transitions), periods))
-
-    def density(coefficient: np.ndarray) -> tuple[float, np.ndarray]:
-        value, by_slope, _ = kernels.panel_segments(free.slopes(coefficient), calm, *sampled)
-        distance = (coefficient - free.mean) / free.sd
-        return (
-            value - distance @ distance / 2,
-            by_slope.ravel() @ free.placement - distance / free.sd,
-        )
-
-    mode, axes = find_mode(density, guess, np.diag(free.sd))
+    mode, excess = free.mode(kernels.panel_segments, sampled, guess, periods)
     for _ in range(0 if sampled is full else 2):
         slopes = free.slopes(mode)
         exact, near = (
-            np.hstack(kernels.panel_segments(slopes, calm, *s)[1:]) for s in (full, sampled)
+            np.hstack(kernels.panel_segments(slopes, calm, *each)[1:]) for each in (full, sampled)
         )
         sampled = sampled._replace(tilt=sampled.tilt + exact - near)
-        mode, axes = find_mode(density, mode, axes)
-    return PanelLikelihood(sampled, full, mode)
+        mode, excess = free.mode(kernels.panel_segments, sampled, mode, periods)
+    return PanelLikelihood(sampled, full, mode, excess)

@@ -1,9 +1,12 @@
 """A multi-state model's free parameters on centred terms, and the way back to the papers' scale."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from bayes_ltc.inference.mode import find_mode
 from bayes_ltc.posterior.design import placement, uncentring
 from bayes_ltc.posterior.draws import Draws
 from bayes_ltc.spec.multistate import MultiState
@@ -45,6 +48,25 @@ class Parameters:
         """(..., coefficient) to (..., transition, term)."""
         spread = coefficient @ self.placement.T
         return spread.reshape(*coefficient.shape[:-1], len(self.model.transitions), -1)
+
+    def mode(
+        self,
+        kernel: Callable[..., Any],
+        data: tuple[np.ndarray, ...],
+        guess: np.ndarray,
+        periods: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients' mode without frailty, and the gradient in the shocks there."""
+        calm = np.zeros((len(self.model.transitions), periods))
+
+        def density(coefficient: np.ndarray) -> tuple[float, np.ndarray]:
+            value, by_slope, _ = kernel(self.slopes(coefficient), calm, *data)
+            distance = (coefficient - self.mean) / self.sd
+            gradient = by_slope.ravel() @ self.placement - distance / self.sd
+            return value - distance @ distance / 2, gradient
+
+        mode, _ = find_mode(density, guess, np.diag(self.sd))
+        return mode, kernel(self.slopes(mode), calm, *data)[2]
 
     def absorbing(self, term: str) -> np.ndarray:
         """For each coefficient of this term, the mean loading of its transitions: a matrix."""

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Hashable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,10 @@ from bayes_ltc.markov.graph import cores
 from bayes_ltc.spec.sampler import Sampler
 
 type Tensors = dict[str, Any]
+type Start = dict[str, tuple[np.ndarray, np.ndarray | float]]
 type Reparameterisation = Callable[[Tensors], tuple[Tensors, Any]]
 
+_DEPTH = 10
 _STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
 
 
@@ -40,15 +43,17 @@ class Declaration:
     ``reparameterise`` turns those coordinates into the variables' unconstrained values, with the
     log Jacobian. Variables that are ``held`` stay at their guess while the mode is found, because
     the joint mode would mislead. Declarations with equal ``structure`` share compiled code, so
-    they must differ only in their `pm.Data` and the lengths of their dims.
+    they must differ only in their `pm.Data` and the lengths of their dims. ``depth`` limits NUTS's
+    doublings at this ``target_accept``.
     """
 
     model: pm.Model
     structure: Hashable
-    start: dict[str, tuple[np.ndarray, np.ndarray | float]]
+    start: Start
     reparameterise: Reparameterisation | None
     held: tuple[str, ...]
     target_accept: float
+    depth: int = _DEPTH
 
 
 class Samples(NamedTuple):
@@ -60,71 +65,65 @@ class Samples(NamedTuple):
 
 
 class Whitened:
-    """A declaration's log density as a function of z, at the point centre + axes @ z."""
+    """A declaration's log density in sampling coordinates, compiled."""
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, model = declaration, declaration.model
         self.sizes = [np.size(guess) for guess, _ in declaration.start.values()]
-        self.size = sum(self.sizes)
-        own = np.zeros(self.size), np.eye(self.size), np.array(self.sizes)
-        self.centre, self.axes, self.splits = map(pytensor.shared, own)
-        self.shared = [self.centre, self.axes, self.splits, *model.data_vars]
-        self.shared += model.dim_lengths.values()
-        arrays = [np.array(each.get_value(), order="C") for each in self.shared]
+        self.shared = [*model.data_vars, *model.dim_lengths.values()]
+        data = [np.array(each.get_value(), order="C") for each in self.shared]
         structure = declaration.structure, tuple(declaration.start)
-        self.density = CompiledDensity(structure, arrays, self._graph)
+        self.density = CompiledDensity(structure, self.sizes, data, self._graph)
 
-    def _values(self, point: Any) -> tuple[Tensors, Any]:
+    def split(self, z: Any) -> list[Any]:
+        """Each variable's sampling coordinates at z, which may have leading axes."""
+        point = self.density.centre + z @ self.density.axes.T
+        return [point[..., begin:end] for begin, end in pairwise(self.density.ends.tolist())]
+
+    def _values(self, parts: list[Any]) -> tuple[Tensors, Any]:
         start, reparameterise = self.declaration.start, self.declaration.reparameterise
-        parts = pt.split(point, self.splits, n_splits=len(start)) if len(start) > 1 else [point]
         sampled = {
             name: part if np.ndim(guess) else part[0]
             for (name, (guess, _)), part in zip(start.items(), parts, strict=True)
         }
         return reparameterise(sampled) if reparameterise else (sampled, 0.0)
 
-    def log_density(self, z: Any) -> Any:
+    def log_density(self, parts: list[Any]) -> Any:
         model = self.declaration.model
-        values, log_jacobian = self._values(self.centre + pt.dot(self.axes, z))
+        values, log_jacobian = self._values(parts)
         replace = {model.rvs_to_values[model[name]]: value for name, value in values.items()}
         return graph_replace(model.logp(), replace) + log_jacobian
 
     def _graph(self) -> tuple[list[Any], list[Any]]:
-        z, inputs = pt.dvector("z"), [each.type() for each in self.shared]
+        parts, inputs = [pt.dvector() for _ in self.sizes], [each.type() for each in self.shared]
         rules = ["canonicalize", "local_remove_check_parameter", "local_remove_all_assert"]
-        value = rewrite_graph(self.log_density(z), include=rules)
-        outputs = clone_replace(
-            [value, pt.grad(value, z)], dict(zip(self.shared, inputs, strict=True))
-        )
-        return [z, *inputs], outputs
+        value = rewrite_graph(self.log_density(parts), include=rules)
+        as_arguments = dict(zip(self.shared, inputs, strict=True))
+        return [*parts, *inputs], clone_replace([value, *pt.grad(value, parts)], as_arguments)
 
     def move_to_mode(self) -> None:
         start, held = self.declaration.start, self.declaration.held
         guess = np.concatenate([np.ravel(each) for each, _ in start.values()])
         scales = [np.broadcast_to(scale, np.shape(each)).ravel() for each, scale in start.values()]
-        axes, free = (
-            np.diag(np.concatenate(scales)),
-            np.repeat([n not in held for n in start], self.sizes),
-        )
+        axes = np.diag(np.concatenate(scales))
+        free = np.repeat([name not in held for name in start], self.sizes)
         centre, axes[:, free] = find_mode(self.density, guess, axes[:, free])
-        self.density.arrays[0][:], self.density.arrays[1][:] = centre, axes
-        self.centre.set_value(centre)
-        self.axes.set_value(axes)
+        self.density.centre[:], self.density.axes[:] = centre, axes
 
     def values_at(self, draws: np.ndarray) -> dict[str, np.ndarray]:
         """The model's unconstrained variables at draws of z, which are (chain, draw, z)."""
-        point, points = pt.dvector(), pt.dtensor3()
-        values, _ = self._values(point)
-        batched = vectorize_graph(list(values.values()), {point: points})
-        evaluate = pytensor.function([points], batched, mode=pytensor.Mode("py", None))
-        found = evaluate(self.centre.get_value() + draws @ self.axes.get_value().T)
-        return dict(zip(values, found, strict=True))
+        parts = {pt.dvector(): pt.dtensor3() for _ in self.sizes}
+        values, _ = self._values(list(parts))
+        batched = vectorize_graph(list(values.values()), parts)
+        evaluate = pytensor.function(list(parts.values()), batched, mode=pytensor.Mode("py", None))
+        return dict(zip(values, evaluate(*self.split(draws)), strict=True))
 
 
 def _with_pymc(whitened: Whitened, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
     logging.getLogger("pymc").setLevel(logging.WARNING)
     with pm.Model(), redirect_stdout(sys.stderr):
-        pm.Potential("density", whitened.log_density(pm.Flat("z", shape=whitened.size)))
+        z = pm.Flat("z", shape=sum(whitened.sizes))
+        pm.Potential("density", whitened.log_density(whitened.split(z)))
         return pm.sample(
             nuts_sampler="pymc",
             random_seed=seed,
@@ -151,7 +150,8 @@ def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool
             trace = _with_pymc(whitened, seed, progress, settings)
         else:
             trace = nutpie.sample(
-                whitened.density.for_nutpie("z", whitened.size),
+                whitened.density.for_nutpie("z"),
+                maxdepth=declaration.depth if sampler.target_accept is None else _DEPTH,
                 seed=seed,
                 cores=min(cores(), sampler.chains),
                 save_warmup=False,

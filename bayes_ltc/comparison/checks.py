@@ -145,7 +145,7 @@ def actual_vs_expected(
     data
         Any experience; by default the fit's own. A panel is judged by its changes of state
         between visits, unless the model has the midpoint likelihood. A fit holds no panel, so
-        that is read again from its file if it is not given.
+        give it again, unless it is an example or was read by a command or an analysis file.
     by
         Any of ``"age"`` (five-year bands), ``"sex"``, ``"period"`` and the model's covariates.
         Age, sex and period are left out, with a warning, if the data lack them.

@@ -88,7 +88,7 @@ def in_terms_of(fit: Fit, data: Data) -> Data:
         return _matching_surfaces(fit, data)
     if isinstance(data, Surfaces):
         raise InputError("a multi-state fit is judged against counts or a panel, not surfaces")
-    data = conform(data, model)
+    data = conform(data, model, to_fit=False)
     if model.variant == "frailty" and data.table["year"].min() < (model.origin or 0) - 1e-9:
         raise InputError(f"the data begin before the frailty starts, in {model.origin:g}")
     if isinstance(data, Panel) and model.likelihood == "midpoint":

@@ -35,7 +35,7 @@ def log_likelihood(fit: Fit, data: Data | None = None, *, draws: int | None = No
     fit
         A fit to data.
     data
-        The data that were fitted. Needed only for a panel that cannot be read again from its file.
+        The data that were fitted: needed only for a panel, as in `actual_vs_expected`.
     draws
         How many evenly spaced draws to use. By default all, up to ten million values in all, and
         never fewer than 400.

@@ -71,7 +71,7 @@ def ranked(scores: Mapping[str, np.ndarray]) -> pd.DataFrame:
     results = {
         name: ELPDData(
             elpd=values.sum(),
-            se=np.sqrt(len(values) * values.var()),
+            se=np.sqrt(len(values) * values.var(ddof=1)),
             p=np.nan,
             n_samples=0,
             n_data_points=len(values),
@@ -162,7 +162,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], data: Data | None = None) -
     fits
         Two or more, in a list or in a dict by name.
     data
-        The data that were fitted. Needed only for a panel that cannot be read again from its file.
+        The data that were fitted: needed only for a panel, as in `actual_vs_expected`.
 
     Returns
     -------

@@ -192,8 +192,8 @@ def prior_sensitivity(
     fit
         A fit to data.
     data
-        The data that were fitted. Needed only for a panel that cannot be read again from its
-        file; without it ``likelihood`` is blank.
+        The data that were fitted. Needed only for a panel, as in `actual_vs_expected`;
+        without it ``likelihood`` is blank.
     result
         What `price`, `expectancy` or the like returned for this fit, to judge its quantities in
         place of the parameters.

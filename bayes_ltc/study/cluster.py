@@ -2,7 +2,11 @@
 
 import pickle
 import queue
+import time
 import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 from bayes_ltc.spec.errors import InputError
@@ -32,31 +36,42 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
-    def _check_connection(self) -> None:
+    def _lost(self) -> InputError:
+        return InputError(
+            f"lost the Dask scheduler at {self.address}; run the study again to resume it"
+        )
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """A client that has lost its scheduler fails in many ways, none of them a job's fault."""
         if self.client.status != "running":
-            raise InputError(
-                f"lost the Dask scheduler at {self.address}; run the study again to resume it"
-            )
+            raise self._lost()
+        try:
+            yield
+        except Exception as error:
+            if self.client.status != "running" or isinstance(error, OSError | CancelledError):
+                raise self._lost() from error
+            raise
 
     def capacity(self) -> int:
-        self._check_connection()
-        try:
-            self.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            # One job in reserve for each worker, and no more, to bound the memory in use.
-            return 2 * max(len(self.client.nthreads()), 1)
-        except TimeoutError:
-            raise InputError(
-                f"the Dask scheduler has no workers: start some with `dask worker {self.address}`"
-            ) from None
-        except OSError:
-            return 1  # The next step finds that the scheduler is lost.
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while time.monotonic() < deadline:
+            with self._connected():
+                workers = len(self.client.nthreads())
+            if workers:
+                # One job in reserve for each worker, and no more, to bound the memory in use.
+                return 2 * workers
+            time.sleep(0.5)
+        raise InputError(
+            f"the Dask scheduler has no workers: start some with `dask worker {self.address}`"
+        )
 
     def submit(self, key: str, call: tuple[Any, ...]) -> None:
-        self._check_connection()
         name = f"bayes_ltc-{uuid.uuid4().hex}"
-        future = self.client.submit(_attempt_packed, pickle.dumps(call), key=name)
+        with self._connected():
+            future = self.client.submit(_attempt_packed, pickle.dumps(call), key=name)
+            future.add_done_callback(self.finished.put)
         self.keys[future] = key
-        future.add_done_callback(self.finished.put)
 
     def collect(self) -> tuple[str, Any]:
         while True:
@@ -66,13 +81,12 @@ class Cluster:
             except queue.Empty:
                 self.capacity()
         key = self.keys.pop(future)
-        try:
-            return key, pickle.loads(future.result())
-        except Exception as error:
-            self._check_connection()
-            return key, Failure.of(error)
-        finally:
+        with self._connected():
+            # A job errs, rather than failing, if it killed every worker that it was given to.
+            erred = future.status == "error"
+            result = Failure.of(future.exception()) if erred else pickle.loads(future.result())
             future.release()
+        return key, result
 
     def close(self) -> None:
         self.client.close()

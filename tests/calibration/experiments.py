@@ -1,0 +1,34 @@
+"""One replication of each experiment: a truth from the prior, data, a fit, and the truth's rank."""
+
+import zlib
+from functools import partial
+
+import numpy as np
+
+from tests.calibration import leecarter, multistate
+
+SAMPLER = {"chains": 2, "draws": 400, "tune": 200, "progress": False}
+RANKED_DRAWS = 99
+CONTROL = "midpoint-control"
+"""Known to be biased, so it shows that the check can fail."""
+
+EXPERIMENTS = {
+    "frailty": multistate.frailty_counts,
+    "panel": partial(multistate.panel, people=80),
+    "lee-carter": leecarter.surfaces,
+    "grouped-panel": partial(multistate.panel, people=3000),
+    CONTROL: partial(multistate.panel, people=3000, likelihood="midpoint"),
+}
+
+
+def replicate(name, number):
+    """For each quantity, the truth's rank among thinned draws, and the share of all below it."""
+    rng = np.random.default_rng([zlib.crc32(name.encode()), number])
+    fit, true, drawn = EXPERIMENTS[name](rng, SAMPLER)
+    ranks, shares = {}, {}
+    for quantity, draws in drawn.items():
+        below = draws < true[quantity][0]
+        # Ranks are uniform only among draws that are close to independent.
+        thinned = np.linspace(0, len(draws) - 1, RANKED_DRAWS).astype(int)
+        ranks[quantity], shares[quantity] = int(below[thinned].sum()), float(below.mean())
+    return {"ranks": ranks, "shares": shares, "diagnostics": fit.record.diagnostics.to_dict()}

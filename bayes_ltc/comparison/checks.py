@@ -59,18 +59,16 @@ def _band_names(ages: np.ndarray, *, first_ages: bool) -> list[str]:
         starts = ages[np.unique(bands, return_index=True)[1]]
         ends = [*(f"-{age - 1:g}" for age in starts[1:]), "+"]
         return [f"{starts[at]:g}{ends[at]}" for at in np.searchsorted(starts, ages, "right") - 1]
+    names = [f"{band:g}-{band + _BAND - 1:g}" for band in bands]
     if (np.diff(ages) == 1).any():
-        return [f"{band:g}-{band + _BAND - 1:g}" for band in bands]
-    # Counts keep only each band's mean age, which gives its last age once its first is known.
-    names, start = [], np.nan
-    for age, band in zip(ages, bands, strict=True):
-        if np.isnan(start) and age == band + _BAND // 2:
-            start = band
-        end = 2 * age - start
-        known = end >= start and end % 1 == 0
-        names.append(f"{start:g}-{end:g}" if known else f"about {age:g}")
-        start = end + 1 if known else np.nan
-    return names
+        return names
+    # Counts keep only each band's mean age. A run of five-year bands can be told from that, and so
+    # can a last band of another width that follows them.
+    regular = bands[0] + _BAND // 2 + _BAND * np.arange(len(ages))
+    start = regular[-1] - _BAND // 2
+    if len(ages) > 2 and (ages == regular)[:-1].all() and 0 <= ages[-1] - start < 2 * _BAND:
+        return [*names[:-1], f"{start:g}-{2 * ages[-1] - start:g}"]
+    return names if len(ages) > 1 and (ages == regular).all() else [f"about {a:g}" for a in ages]
 
 
 def _age_bands(labels: pd.DataFrame) -> pd.Categorical:
@@ -163,7 +161,12 @@ def actual_vs_expected(
     if not 0 < interval < 1:
         raise InputError(f"interval is a probability such as 0.95, not {interval}")
     by, data = [by] if isinstance(by, str) else list(by), any_data(fit, data)
-    outcomes = _outcomes(fit, data)
+    return _ratios(fit, data, _outcomes(fit, data), by, interval)
+
+
+def _ratios(
+    fit: Fit, data: Data, outcomes: Outcomes, by: list[str], interval: float
+) -> pd.DataFrame:
     totals = add_up(outcomes, _groups(outcomes.labels, by))
     counts = replicate(totals, _REPLICATES, np.random.default_rng(fit.seed))
     tail = (1 - interval) / 2
@@ -232,10 +235,32 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
         and ``warnings``.
     """
     data = any_data(fit, data)
-    outcomes, rng = _outcomes(fit, data), np.random.default_rng(fit.seed)
-    subject = _subject(outcomes.labels)
-    finest = [name for name in (*subject, "age", "sex", "year") if name in outcomes.labels]
-    totals, rows = add_up(outcomes, outcomes.labels[finest]), []
+    return _predictive(fit, data, _outcomes(fit, data))
+
+
+def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The predictive check, and actual against expected by age, sex and period, in one pass."""
+    data = any_data(fit, data)
+    outcomes = _outcomes(fit, data)
+    cells = _finest(outcomes)
+    outcomes = outcomes._replace(
+        labels=cells.labels,
+        actual=cells.actual,
+        moments=lambda chunk: (cells.mean[:, chunk], cells.variance[:, chunk]),
+    )
+    ratios = {by: _ratios(fit, data, outcomes, [by], 0.95) for by in ("age", "sex", "period")}
+    return _predictive(fit, data, outcomes), ratios
+
+
+def _finest(outcomes: Outcomes) -> Totals:
+    labels = outcomes.labels
+    names = [name for name in (*_subject(labels), "age", "sex", "year") if name in labels]
+    return add_up(outcomes, labels[names])
+
+
+def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
+    subject, rng = _subject(outcomes.labels), np.random.default_rng(fit.seed)
+    totals, rows = _finest(outcomes), []
     for key, labels in totals.labels.groupby(subject):
         cells = Totals(labels.reset_index(drop=True), *(each[labels.index] for each in totals[1:]))
         sums = {"actual": cells.actual.sum(), "expected": cells.mean.mean(axis=1).sum()}

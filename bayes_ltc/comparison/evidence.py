@@ -34,7 +34,7 @@ def _check_data(data: object) -> None:
         )
 
 
-def _stored(fit: Fit) -> Counts | Surfaces | None:
+def stored_cells(fit: Fit) -> Counts | Surfaces | None:
     """The cells in the fit, if they are all that its likelihood saw."""
     model, cells = fit.model, fit.cells
     if fit.record.kind == "panel" and isinstance(model, MultiState) and isinstance(cells, Counts):
@@ -102,7 +102,7 @@ def any_data(fit: Fit, data: Data | None) -> Data:
     """The data given, or else the fit's own."""
     check_fit(fit)
     if data is None:
-        return _stored(fit) or in_terms_of(fit, reopened(fit))
+        return stored_cells(fit) or in_terms_of(fit, reopened(fit))
     _check_data(data)
     return in_terms_of(fit, data)
 
@@ -122,4 +122,4 @@ def own_data(fit: Fit, data: Data | None, purpose: str) -> Data:
                 f"{purpose} needs the data that were fitted ({fit.record.data.name}), and those "
                 f"given ({data.info.name}) differ"
             )
-    return _stored(fit) or any_data(fit, data)
+    return stored_cells(fit) or any_data(fit, data)

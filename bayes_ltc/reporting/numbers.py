@@ -55,7 +55,7 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     """The mean of a row of `summarise(..., mc_error=True)`, and its interval if it has one.
 
     The interval's ends are noisier than the mean, so they may have a digit fewer; but never so
-    few that they meet, or leave the mean outside.
+    few that they distort its width, or leave the mean outside.
     """
     unit = unit or quantity_unit(row["quantity"])
     mean, lower, upper, error = (float(row[k]) for k in ("mean", "lower", "upper", "mc_error"))
@@ -65,10 +65,9 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     if unit == "amount":
         most = min(most, 0 if abs(mean) >= 100 else 2)
     own, ends = decimals_for(error, most), decimals_for(_QUANTILE_ERROR * error, most)
-    if math.isfinite(mean + lower + upper) and not (
-        round(lower, ends) < round(mean, own) < round(upper, ends)
-    ):
-        ends = own
+    if math.isfinite(mean + lower + upper):
+        inside = round(lower, ends) < round(mean, own) < round(upper, ends)
+        ends = ends if inside and 10.0**-ends <= (upper - lower) / 4 else own
 
     def text(value: float, decimals: int) -> str:
         return percent(value, decimals - 2) if unit == "share" else fixed(value, decimals)
@@ -92,6 +91,6 @@ def cell_text(value: Any, column: str = "") -> str:
         return str(value)
     if column.casefold() in ("year", "period", "seed"):
         return f"{value:.10g}" if isinstance(value, float) else str(value)
-    if float(value).is_integer() or abs(value) >= 1000:
+    if float(value).is_integer() or abs(float(value)) >= 1000:
         return fixed(float(value), 0)
-    return f"{value:.2g}" if abs(value) < 1e-5 else significant(float(value), 4)
+    return f"{value:.2g}" if abs(float(value)) < 1e-5 else significant(float(value), 4)

@@ -89,7 +89,7 @@ def distributions(
 def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> Figure:
     """Reserves at each anniversary by state, with disabled lives on claim. See `bl.reserves`."""
     held = premiums.reserves(fit, lives, policy, **basis)
-    return results.reserves(held, quantity_name(policy.quantity)).figure()
+    return results.reserves(fit, held, quantity_name(policy.quantity)).figure()
 
 
 def variance_split(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bayes_ltc.comparison.evidence import check_fit, own_data
+from bayes_ltc.comparison.evidence import MissingData, check_fit, own_data, reopened, stored_cells
 from bayes_ltc.data.atomic import check_writable
-from bayes_ltc.datasets.examples import Data, open_data
+from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.reporting.blocks import Finding, Section
@@ -23,7 +23,7 @@ from bayes_ltc.reporting.sections.rerun import rerun
 from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
 from bayes_ltc.reporting.sections.uncertainty import uncertainty
 from bayes_ltc.reporting.sections.variants import variants
-from bayes_ltc.reporting.subject import Subject, default_lives, stored_cells
+from bayes_ltc.reporting.subject import Subject, default_lives
 from bayes_ltc.reporting.terms import stress_in_words
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, ResultWarning, warn
@@ -47,14 +47,12 @@ def workbook_path(path: str | Path, workbook: str | Path | bool | None) -> Path 
 
 def _panel_again(fit: Fit) -> Data | None:
     """The fit's panel, if it is still where it was read from. The report says if it is not."""
-    source = fit.record.data.source
-    if source is None or stored_cells(fit) is not None:
+    if fit.record.kind != "panel" or stored_cells(fit) is not None:
         return None
     try:
-        data = open_data(source, fit.model)
-    except InputError:
+        return reopened(fit)
+    except MissingData:
         return None
-    return data if data.digest == fit.record.digest else None
 
 
 def _flags(subject: Subject) -> list[str]:
@@ -75,7 +73,7 @@ def _cautions(subject: Subject) -> list[Finding]:
     texts = [text for text in subject.cautions if text not in said]
     if (more := len(texts) - _MOST_CAUTIONS) > 0:
         texts[_MOST_CAUTIONS:] = [f"See Limitations for {more} more."]
-    return [Finding("Data and scope", "caution", " ".join(texts))] if texts else []
+    return [Finding("Scope", "caution", " ".join(texts))] if texts else []
 
 
 def sections_of(subject: Subject) -> list[Section]:
@@ -144,6 +142,14 @@ def report(
         raise InputError("a report needs a fit to data or a published set, not draws from a prior")
     if data is not None and fit.record.kind != "published":
         own_data(fit, data, "a report")
+    rivals = [compare_with] if isinstance(compare_with, Fit) else list(compare_with)
+    for rival in rivals:
+        check_fit(rival)
+        if rival.record.digest is None or rival.record.digest != fit.record.digest:
+            names = f"{fit.record.data.name} and {rival.record.data.name}"
+            raise InputError(
+                f"only fits to the same data can be compared, and not those to {names}"
+            )
     chosen, choice = default_lives(fit) if lives is None else (as_list(lives), "")
     subject = Subject(
         fit,
@@ -151,7 +157,7 @@ def report(
         policy_list(fit, policies),
         Basis.from_dict(basis),
         data or _panel_again(fit),
-        [compare_with] if isinstance(compare_with, Fit) else list(compare_with),
+        rivals,
         choice,
     )
     # Each result would raise the same warnings, so they are gathered and raised once.

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -47,7 +48,7 @@ STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": "#e4e8ec",
     "grid.linewidth": 0.6,
     "xtick.color": GREY,
@@ -86,7 +87,7 @@ def _set_margins(figure: Figure, axes: Axes, *, stamped: bool) -> None:
     """Margins from the labels' lengths: a layout engine would double the time of a report."""
     width, height = figure.get_size_inches()
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
-    left = 0.32 + 0.07 * max(map(len, ticks)) if ticks else 0.25
+    left = 0.4 + 0.07 * max(map(len, ticks)) if ticks else 0.25
     top = 0.3 + 0.16 * axes.get_title("left").count("\n") + 0.14 * stamped
     figure.set_layout_engine(None)
     figure.subplots_adjust(left / width, 0.5 / height, 1 - 0.25 / width, 1 - top / height)
@@ -166,6 +167,10 @@ def band(axes: Axes, x: Any, draws: np.ndarray, number: int = 0, *, fan: bool = 
 
 def plain_numbers(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 10) + 0:,.10g}"))
+
+
+def percentages(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
 
 
 def whole_numbers(axis: Any) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.comparison.evidence import stored_cells
+from bayes_ltc.data.info import DataInfo
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.design import centres
 from bayes_ltc.posterior.fit import Fit
@@ -45,15 +46,6 @@ def default_lives(fit: Fit) -> tuple[list[Life], str]:
     if covariates:
         said.append("Covariates are at their centres: the data's mean, or 0 for an indicator.")
     return [Life(age=age, sex=sex, covariates=covariates) for sex in sexes], " ".join(said)
-
-
-def stored_cells(fit: Fit) -> Data | None:
-    """The fit's cells, if they are all that its likelihood saw."""
-    model, cells = fit.model, fit.cells
-    if fit.record.kind == "panel" and isinstance(model, MultiState) and isinstance(cells, Counts):
-        whole = model.likelihood == "midpoint" and set(model.covariates) <= set(cells.table)
-        return cells if whole else None
-    return cells
 
 
 def file_name(path: str) -> str:
@@ -99,7 +91,8 @@ class Subject:
 
     @property
     def data_name(self) -> str:
-        return file_name(self.fit.record.data.name)
+        name = self.fit.record.data.name
+        return "an unnamed table" if name == DataInfo().name else file_name(name)
 
     @property
     def featured(self) -> list[Life]:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.posterior.fit import Fit
@@ -46,11 +45,11 @@ def _crude(fit: Fit, surface: Surface, sex: str) -> np.ndarray:
 
 def _rate_axis(axes: Axes, surface: Surface) -> None:
     if surface == "mortality":
-        axes.set_ylabel("Deaths a person-year (log scale)")
+        axes.set_ylabel("Rate a year (log scale)")
         style.log_scale(axes)
     else:
         axes.set(ylabel="Share in bad health", ylim=(0, None))
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        style.percentages(axes.yaxis)
 
 
 def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
@@ -62,7 +61,7 @@ def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
         for number, sex in enumerate(_sexes(fit)):
             draws = pooled(fit.posterior[f"{surface}_{name}"].sel(sex=sex))
             style.band(axes, fit.posterior[f"{surface}_age"], draws, number)
-        unit = scales[surface] if name == "level" else "Share of the index (sums to 1)"
+        unit = scales[surface] if name == "level" else "Weight (sums to 1)"
         axes.set(title=f"{_NAMES[surface]}: {name}", xlabel="Age (years)", ylabel=unit)
 
     def by_year(surface: Surface, axes: Axes) -> None:

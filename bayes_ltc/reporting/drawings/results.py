@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
+from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.reporting import style
 from bayes_ltc.reporting.labels import by_life, quantity_name, quantity_unit
 from bayes_ltc.reporting.style import Drawing
 from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.leecarter import LeeCarter
 
 MOST_LIVES = 24
 SOURCES = {"parameter": "Parameters", "systematic": "Future path", "individual": "Individual lives"}
@@ -56,7 +58,7 @@ def survival(projected: xr.Dataset) -> Drawing:
         for number, name in enumerate(names):
             style.band(axes, part["attained_age"], pooled(part[name]), number)
         axes.set(title=title, xlabel="Age (years)", ylabel="Chance", ylim=(0, 1.02))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        style.percentages(axes.yaxis)
         style.whole_numbers(axes.xaxis)
 
     return Drawing(
@@ -77,7 +79,7 @@ def prevalence(projected: xr.Dataset) -> Drawing:
         for number, (_, part) in enumerate(shown):
             style.band(axes, part["attained_age"], pooled(part["prevalence"]), number)
         axes.set(title=title, xlabel="Age (years)", ylabel="Share of survivors", ylim=(0, None))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        style.percentages(axes.yaxis)
         style.whole_numbers(axes.xaxis)
         axes.legend(handles=[style.line_key(name, k) for k, (name, _) in enumerate(shown)])
 
@@ -136,7 +138,7 @@ def distributions(
     return Drawing([partial(panel, name) for name in names], [key], flag, height)
 
 
-def reserves(held: xr.Dataset, title: str = "") -> Drawing:
+def reserves(fit: Fit, held: xr.Dataset, title: str = "") -> Drawing:
     states = [str(state) for state in held["in_state"].to_numpy()]
     # A claim not yet in payment differs from one in payment only by the waiting period.
     states = [state for state in states if f"{state} on claim" not in states]
@@ -145,10 +147,14 @@ def reserves(held: xr.Dataset, title: str = "") -> Drawing:
         held = held.isel(policy_year=slice(1, None))
 
     def panel(name: str, part: xr.Dataset, axes: Axes) -> None:
+        if isinstance(fit.model, LeeCarter):
+            # Past the open age the rate is constant, and the curve says nothing.
+            years = int(fit.posterior["mortality_age"][-1]) - int(part["age"])
+            part = part.isel(policy_year=slice(max(years, 2)))
         for number, state in enumerate(states):
             draws = pooled(part["reserve"].sel(in_state=state))
             style.band(axes, part["policy_year"], draws, number)
-        axes.set(xlabel="Years since issue", ylabel="Reserve (currency of the benefits)")
+        axes.set(xlabel="Years since issue", ylabel="Reserve (benefit currency)")
         axes.set_title(f"{title}\n{name}".strip())
         style.plain_numbers(axes.yaxis)
         style.whole_numbers(axes.xaxis)
@@ -198,7 +204,7 @@ def variance_split(table: pd.DataFrame, flag: str) -> Drawing:
         axes.set_title("One life" if size == 1 else f"Average of {size:,} lives")
         axes.set(xlabel="Share of variance", xlim=(0, 1), yticks=[])
         axes.set_ylim(0.6 - len(quantities), 0.7)
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        style.percentages(axes.xaxis)
         axes.spines["left"].set_visible(False)
         axes.grid(False)
 

@@ -34,14 +34,17 @@ def _common(subject: Subject) -> str:
 def _lead(subject: Subject, figures: pd.DataFrame) -> str:
     first = figures[figures["life"] == subject.names[0]]
     rows = {row["quantity"]: row for row in first.to_dict("records")}
-    text = f"{in_sentence(subject.names[0])} can expect {estimate(rows['life_expectancy'])[0]} "
-    text += "more years"
+    graph, state = subject.graph, subject.lives[0].columns().get("state")
+    text = in_sentence(subject.names[0])
+    if state not in (None, graph.healthy_state) and f"in {state}" not in subject.names[0]:
+        text += f", starting in {state},"
+    years = estimate(rows["life_expectancy"])[0]
+    text += (
+        f" can expect {years} more years" if graph.dead_states else f" is followed {years} years"
+    )
     if len(subject.expectancies) > 1:
         name = subject.expectancies[-1]
-        how = "free of disability"
-        if name == "healthy_life_expectancy":
-            in_state = f"in state {subject.graph.healthy_state}"
-            how = in_state if isinstance(subject.fit.model, MultiState) else "in good health"
+        how = "free of disability" if graph.disabled else "in good health"
         text += f", {estimate(rows[name])[0]} of them {how}"
     policy = subject.policies[0]
     mean, interval = estimate(rows[policy.quantity], "amount")
@@ -61,8 +64,8 @@ def _trust(subject: Subject, findings: Sequence[Finding]) -> str:
     parts = [
         f"{lead} {names}."
         for status, lead in [
-            ("fail", "Do not rely on these figures before resolving the failed check of"),
-            ("caution", "Read the cautions below on"),
+            ("fail", "Before relying on these figures, resolve what failed below:"),
+            ("caution", "Note the cautions on"),
             ("not run", "Not checked:"),
         ]
         if (names := named(status))

@@ -1,25 +1,25 @@
 """Whether the sampler worked, the model reproduces the data, and the priors matter."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.comparison.checks import actual_vs_expected, predictive_check
+from bayes_ltc.comparison.checks import all_checks
+from bayes_ltc.comparison.evidence import stored_cells
 from bayes_ltc.comparison.sensitivity import prior_sensitivity
 from bayes_ltc.posterior.record import MAX_R_HAT, MIN_EFFECTIVE_SIZE, Diagnostics
 from bayes_ltc.reporting.blocks import Block, Finding, Heading, Judged, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate
 from bayes_ltc.reporting.labels import (
-    in_sentence,
-    lower_name,
     quantity_name,
     readable,
     transition_name,
 )
 from bayes_ltc.reporting.numbers import fixed, percent, significant
-from bayes_ltc.reporting.subject import NO_PANEL, Subject, stored_cells
+from bayes_ltc.reporting.subject import NO_PANEL, Subject, file_name
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 
@@ -71,19 +71,18 @@ def _with_subject(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     ), "Transition"
 
 
-def _ratio(row: Mapping[Any, Any]) -> str:
-    decimals = int(row["upper"] - row["lower"] < 0.04)
+def _ratio(decimals: int, row: Mapping[Any, Any]) -> str:
     return percent(row["ratio"], decimals) + "*" * row["outside"]
 
 
-def _actual_vs_expected(subject: Subject, by: str) -> list[Block]:
-    table = actual_vs_expected(subject.fit, subject.data, by=(by,))
+def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
     if by not in table or table[by].nunique() < 2:
         return []
     named, heading = _with_subject(table)
     order = named[by].astype(str).str.extract(r"([\d.]+)")[0].astype(float)
     across = named.assign(order=order).sort_values(["order", by])[by].astype(str).unique()
-    shown = grid(named.astype({by: str}), {"what": heading}, by, cell=_ratio).set_index(heading)
+    cell = partial(_ratio, int((table["upper"] - table["lower"]).median() < 0.05))
+    shown = grid(named.astype({by: str}), {"what": heading}, by, cell=cell).set_index(heading)
     shown = shown[list(across)]
     if len(across) > _MOST_COLUMNS or (by == "sex" and len(shown) <= _MOST_COLUMNS / 2):
         shown = shown.T.rename_axis(by.capitalize())
@@ -95,7 +94,7 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
     if subject.needs_panel or (subject.published and subject.data is None):
         text = NO_PANEL if subject.needs_panel else "A published set comes without its data."
         return [f"Actual against expected was not run. {text}"], Finding(_FIT, "not run", text)
-    table = subject.noted(predictive_check(subject.fit, subject.data))
+    table, ratios = all_checks(subject.fit, subject.data)
     named, heading = _with_subject(table)
     shown = pd.DataFrame({heading: named["what"]})
     for name in ("actual", "expected"):
@@ -111,9 +110,13 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
     )
     if not subject.published:
         note += " Values near 1 are usual for totals that the model has a parameter for."
-    blocks: list[Block] = [verdict, Table("Predictive check", shown, table, note, 1)]
-    for by in ("age", "sex", "period"):
-        blocks += _actual_vs_expected(subject, by)
+    own = [text for text in table.attrs["warnings"] if text not in subject.fit.warnings]
+    lead = " ".join([verdict, *own])
+    if subject.published and subject.data is not None:
+        lead = f"The estimates were tested against {file_name(subject.data.info.name)}. {lead}"
+    blocks: list[Block] = [lead, Table("Predictive check", shown, table, note, 1)]
+    for by, by_group in ratios.items():
+        blocks += _actual_vs_expected(by, by_group)
     return blocks, Finding(_FIT, "fail" if table["fails"].any() else "pass", verdict)
 
 
@@ -126,18 +129,17 @@ def _priors(subject: Subject) -> tuple[list[Block], Finding]:
     sensitive = table[table["diagnosis"] != "prior hardly matters"]
     text = f"None of the {len(table)} results tested is sensitive to the priors."
     if len(sensitive):
-        worst = sensitive.sort_values("prior").to_dict("records")[-1]
         text = (
-            f"{len(sensitive)} of {len(table)} results respond to the priors, most of all "
-            f"{lower_name(worst['quantity'])} for {in_sentence(worst['life'])}: 10% more weight on "
-            f"them moves its mean by {significant(abs(worst['shift']) / 10, 1)} SD."
+            f"{len(sensitive)} of the {len(table)} results tested are sensitive to the priors, in "
+            "their mean or their spread. With 10% more weight on the priors, the largest move in a "
+            f"mean is {significant(table['shift'].abs().max() / 10, 1)} of its SD."
         )
     shown = grid(
         table.assign(name=table["quantity"].map(quantity_name)),
         {"name": "Result"},
         "life",
         cell=lambda row: (
-            fixed(row["prior"], 2) + "*" * (row["diagnosis"] != "prior hardly matters")
+            fixed(row["prior"], 3) + "*" * (row["diagnosis"] != "prior hardly matters")
         ),
     )
     note = (

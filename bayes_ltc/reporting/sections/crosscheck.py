@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from bayes_ltc.crosscheck.agreement import Agreement, cross_check
-from bayes_ltc.crosscheck.printed import check_published
 from bayes_ltc.reporting.blocks import Block, Bullets, Finding, Judged, Section, Table
 from bayes_ltc.reporting.labels import readable, transition_name
 from bayes_ltc.reporting.numbers import fixed, leading_decimals
@@ -45,6 +44,7 @@ def _largest(agreement: Agreement) -> list[Block]:
         f"The {len(rows)} largest of {len(judged)} differences judged; the workbook has them all."
     )
     shown = pd.DataFrame(rows, columns=columns)
+    note *= len(judged) > len(rows)
     return [Table("Posterior against classical", shown, agreement.table, note, 1)] if rows else []
 
 
@@ -88,6 +88,9 @@ def _furthest(checked: pd.DataFrame, whole: pd.DataFrame) -> Table:
 
 
 def _printed(subject: Subject) -> Judged:
+    # It loads statsmodels, which the report of a fit should not wait for.
+    from bayes_ltc.crosscheck.printed import check_published
+
     table = check_published(only=subject.published_set)
     checked = table[table["verdict"] != "not checkable"]
     missed = int((checked["verdict"] == "miss").sum())
@@ -101,7 +104,10 @@ def _printed(subject: Subject) -> Judged:
         finding = Finding(_NAME, "fail" if missed else "pass", text)
         blocks.append(_furthest(checked, table))
     if rest := table[table["verdict"] == "not checkable"].to_dict("records"):
-        blocks += ["Not checkable:", Bullets([f"{r['figure']}: {r['reason']}." for r in rest])]
+        blocks += [
+            "Not checkable:",
+            Bullets([f"{r['figure'][0].upper()}{r['figure'][1:]}: {r['reason']}." for r in rest]),
+        ]
     lead = (
         "Without the data the model cannot be estimated again, so the paper's own figures are "
         f"recomputed from its estimates, on its basis and for all its variants. {finding.text}"

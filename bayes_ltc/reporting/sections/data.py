@@ -1,5 +1,6 @@
 """The data: where they came from, what was left out, and how much there is."""
 
+import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.counts import Counts
@@ -18,11 +19,19 @@ _KINDS = {
 _SEXES = {"male": "men", "female": "women"}
 
 
+def _banded(counts: Counts) -> bool:
+    gaps = np.diff(np.unique(counts.table["age"]))
+    return bool(len(gaps) and gaps.min() > 1)
+
+
 def _scope(subject: Subject) -> str:
     record, model = subject.fit.record, subject.fit.model
     parts = [in_words([_SEXES.get(sex, sex) for sex in sorted(record.sexes, reverse=True)])]
     if record.ages:
-        parts.append("recorded ages {:g} to {:g}".format(*record.ages))
+        cells, ages = subject.fit.cells, "ages {:g} to {:g}".format(*record.ages)
+        if isinstance(cells, Counts) and _banded(cells):
+            ages = f"bands centred on {ages}"
+        parts.append(ages)
     if record.years:
         length = getattr(model, "period", None) or 1
         periods = "the years" if length == 1 else f"{length:g}-year periods starting from"
@@ -78,18 +87,19 @@ def data_and_exclusions(subject: Subject) -> Section:
             "part of this report, so there is no account of exclusions."
         )
         return Section("Data and exclusions", [text])
-    made = "The data are synthetic" if info.synthetic else "The data are"
     credit = f" Source: {info.credit}." if info.credit else ""
     blocks: list[Block] = [
-        f"{made} {_KINDS[record.kind].removeprefix('a ' * info.synthetic)}, "
-        f"named {subject.data_name}.{credit}{_scope(subject)}"
+        f"The data are {_KINDS[record.kind]}, from {subject.data_name}."
+        f"{' They are synthetic.' * info.synthetic}{credit}{_scope(subject)}"
     ]
     account = info.account_table()
     changed = account["outcome"].isin(["dropped", "repaired"])
     if changed.any():
         blocks.append("The table lists everything that was dropped or repaired, with the reason.")
-    else:
+    elif len(account):
         blocks.append("No record was dropped or repaired on reading.")
+    else:
+        blocks.append("They come with no account of what was read or left out.")
     if len(account):
         shown = pd.DataFrame(
             {

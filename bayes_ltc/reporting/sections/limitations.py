@@ -10,18 +10,19 @@ _TIME = {
     "deterioration, and their intervals for no uncertainty about it.",
     "trend": "The trend runs on unchanged and without shocks, so the intervals leave out the risk "
     "that the future departs from the past.",
-    "frailty": "The trend runs on, with shocks like those of the observed periods. Over few periods "
-    "a trend and a random walk are hard to tell apart, which makes long forecasts wide and "
+    "frailty": "The trend runs on, with shocks like those of the observed periods. Over few "
+    "periods a trend and a random walk are hard to tell apart, which makes long forecasts wide and "
     "dependent on the priors.",
 }
 
 
 def _multi_state(subject: Subject, model: MultiState) -> list[str]:
-    found = [
-        "Rates depend on the present state, not on the time spent in it. If recovery or death is "
-        "likelier early in a spell, claim lengths and reserves on claim are misstated.",
-        _TIME[model.variant],
-    ]
+    found = [_TIME[model.variant]]
+    if len(model.live_states) > 1:
+        found.append(
+            "Rates depend on the present state, not on the time spent in it. If recovery or death "
+            "is likelier early in a spell, claim lengths and reserves on claim are misstated."
+        )
     ages, last = subject.fit.record.ages, max(life.max_age or 0 for life in subject.lives)
     if ages and last - 1 > ages[1] and "age" in model.variables:
         found.append(f"Rates above age {ages[1]:g} are extrapolated, up to the last age of {last}.")

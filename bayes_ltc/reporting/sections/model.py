@@ -109,7 +109,8 @@ def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
             return fixed(row["mean"], _PRINTED_DECIMALS)
         return estimate_cell(row, "coefficient")
 
-    note = "On the papers' scale: annual rates, age in years from 0, trend by period."
+    note = "For the log of annual rates, with age in years from 0"
+    note += "." if model.variant == "static" else " and the trend by period."
     note += "" if subject.published else " Means above 95% intervals."
     for row in table[table["parameter"] == "dispersion"].to_dict("records"):
         mean, _, spread = cell(row).partition("\n")
@@ -171,7 +172,7 @@ def _basis(subject: Subject) -> Table:
         "Interest": f"{interest_in_words(basis.interest)}, effective",
         "Timing": "benefits at month ends; premiums in advance",
         "Currency": "that of the benefits",
-        "Stress in every figure": stress_in_words(basis.stress) if basis.stress else "none",
+        "Stress": stress_in_words(basis.stress) if basis.stress else "none",
     }
     if isinstance(subject.fit.model, LeeCarter):
         forecast = basis.forecast or Forecast()

@@ -53,7 +53,10 @@ def _reserves(subject: Subject) -> list[Block]:
     return [
         text,
         Table("Reserves", shown, table, note, labels),
-        Picture(results.reserves(held), f"{name}: the reserve at each anniversary, by state."),
+        Picture(
+            results.reserves(subject.fit, held),
+            f"{name}: the reserve at each anniversary, by state.",
+        ),
     ]
 
 

@@ -15,34 +15,44 @@ from bayes_ltc.reporting.subject import FEATURED, Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 
+_TITLE = "Where the uncertainty comes from"
+_NEGLIGIBLE = 1e-6
 _DRAWS = 2000
 _PORTFOLIO = 10_000
 
 
 def _sd(row: Mapping[Any, Any]) -> str:
+    bound = (row["variance"] + 2 * row["mc_error"]) ** 0.5
+    if bound < _NEGLIGIBLE:
+        return "0"
+    # An estimate within its own noise of 0 is only a bound.
     if row["variance"] <= 2 * row["mc_error"]:
-        # An estimate within its own noise of 0 is only a bound.
-        bound = (row["variance"] + 2 * row["mc_error"]) ** 0.5
-        negligible = bound < 1e-6
-        return "0" if negligible else f"under {fixed(bound, leading_decimals(bound, 2))}"
+        return f"under {fixed(bound, leading_decimals(bound, 2))}"
     error = row["mc_error"] / (2 * row["sd"])
     return fixed(row["sd"], decimals_for(error, leading_decimals(row["sd"], 3)))
 
 
-def _sentence(subject: Subject, split: pd.DataFrame) -> str:
+def _without_parameters(subject: Subject) -> bool:
+    """Whether parameter risk was left out, which is not the same as its being 0."""
+    forecast = subject.basis.forecast
+    return subject.published or (forecast is not None and forecast.risk == "process")
+
+
+def _sentences(subject: Subject, split: pd.DataFrame) -> list[Block]:
     quantity = subject.policies[0].quantity
-    own = split[split["quantity"] == quantity].set_index(["size", "source"])["share"]
-    if own.isna().any():
-        return ""
-    one, many = own[1], own[_PORTFOLIO]
-    first = share_in_words(one["individual"])
-    return (
-        f"{quantity_name(quantity)}, for {in_sentence(subject.names[0])}: chance between "
-        f"individuals makes {first} of the variance of one policy's cost. Averaged over "
-        f"{_PORTFOLIO:,} such lives it makes {share_in_words(many['individual'])}, against "
-        f"{share_in_words(many['parameter'])} from the parameters and {share_in_words(many['systematic'])} from "
-        "the future path."
+    shares = split[split["quantity"] == quantity].set_index(["size", "source"])["share"]
+    if shares.empty:
+        return []
+    one, many = (shares[size].map(share_in_words) for size in (1, _PORTFOLIO))
+    parameters = (
+        "" if _without_parameters(subject) else f"{many['parameter']} from the parameters and "
     )
+    return [
+        f"{quantity_name(quantity)}, for {in_sentence(subject.names[0])}: chance between "
+        f"individuals makes {one['individual']} of the variance of one policy's cost. Averaged "
+        f"over {_PORTFOLIO:,} such lives it makes {many['individual']}, against {parameters}"
+        f"{many['systematic']} from the future path."
+    ]
 
 
 def _explanation(subject: Subject) -> str:
@@ -50,11 +60,12 @@ def _explanation(subject: Subject) -> str:
     text = (
         "There are three sources. Parameter risk is what the data leave unknown about the rates. "
         "The future path is the shocks still to come, which all lives share. Individual lives "
-        "differ by chance, and only that part shrinks as a portfolio grows. The intervals in this "
-        "report include the first two."
+        "differ by chance, and only that part shrinks as a portfolio grows."
     )
-    if subject.published:
-        text += " Parameter risk shows as 0 because it cannot be recovered from a published table."
+    if _without_parameters(subject):
+        text += " Parameters are held fixed here, so their risk is in no interval or share."
+    else:
+        text += " The intervals in this report include the first two."
     if variant in ("static", "trend"):
         text += f" The {variant} variant has no future shocks, so that part is 0 by assumption."
     return text
@@ -66,15 +77,19 @@ def uncertainty(subject: Subject) -> Section:
         variance_split(fit.thin(_DRAWS), subject.lives[0], subject.policies, **subject.settings)
     )
     wanted = [*subject.expectancies, *(policy.quantity for policy in subject.policies)]
-    if not subject.graph.dead_states:
-        wanted.remove("life_expectancy")
-    one_life = one_life[one_life["quantity"].isin(wanted)]
+    # Without death, a lifetime and an annuity are certain, and their variance is rounding error.
+    varies = one_life.groupby("quantity")["sd"].transform("max") > _NEGLIGIBLE
+    one_life = one_life[one_life["quantity"].isin(wanted) & varies]
+    if one_life.empty:
+        return Section(_TITLE, ["In this model these results are certain."])
     split = results.for_sizes(one_life, (1, _PORTFOLIO))
     units = {"years": " (years)"}
     named = one_life.assign(
         name=[quantity_name(q) + units.get(quantity_unit(q), "") for q in one_life["quantity"]]
     )
     shown = grid(named, {"name": "Result"}, "source", results.SOURCES.__getitem__, _sd)
+    if _without_parameters(subject):
+        shown[results.SOURCES["parameter"]] = "left out"
     note = (
         f"For {in_sentence(subject.names[0])}. For the average of n lives, divide the last column "
         "by the square root of n; the three then add in squares."
@@ -82,7 +97,7 @@ def uncertainty(subject: Subject) -> Section:
     if not isinstance(fit.model, MultiState) and len(subject.expectancies) > 1:
         note += " Sullivan's method follows no individual's health, so healthy years are left out."
     blocks: list[Block] = [
-        *filter(None, [_sentence(subject, split)]),
+        *_sentences(subject, split),
         _explanation(subject),
         Table("Standard deviation by source", shown, split, note, 1),
         Picture(
@@ -96,4 +111,4 @@ def uncertainty(subject: Subject) -> Section:
         blocks.append(
             Picture(drawing, "Each result over the draws of parameters and future paths.")
         )
-    return Section("Where the uncertainty comes from", blocks)
+    return Section(_TITLE, blocks)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.comparison.ranking import compare, named
+from bayes_ltc.comparison.ranking import compare
 from bayes_ltc.crosscheck.variants import variant_table
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.posterior.design import centres, period_index
@@ -14,8 +14,8 @@ from bayes_ltc.posterior.published import published, variants_of
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.pricing.premiums import price
 from bayes_ltc.projection.expectancy import expectancy
-from bayes_ltc.reporting.blocks import Block, Finding, Judged, Section, Table
-from bayes_ltc.reporting.labels import in_sentence, quantity_name
+from bayes_ltc.reporting.blocks import Block, Bullets, Finding, Judged, Section, Table
+from bayes_ltc.reporting.labels import in_sentence, in_words, quantity_name
 from bayes_ltc.reporting.numbers import fixed, percent
 from bayes_ltc.reporting.subject import NO_PANEL, Subject
 from bayes_ltc.reporting.tables import grid
@@ -52,8 +52,22 @@ def _answers(subject: Subject, fits: Mapping[str, Fit]) -> Table:
     return Table("Results by model", shown, table, note, 1)
 
 
+def _differences(own: Fit, name: str, other: Fit) -> str:
+    """What sets another model apart, since two may have the same title."""
+    ours, theirs = own.model.to_dict(), other.model.to_dict()
+    found = []
+    for key in (key for key in ours | theirs if ours.get(key) != theirs.get(key)):
+        value = theirs.get(key, "none")
+        listed = ", ".join(map(str, value)) if isinstance(value, list | dict) else str(value)
+        # The reference year follows from the variant, and only centres the priors.
+        found += [f"{key.replace('_', ' ')} ({listed or 'none'})"] * (key != "reference_year")
+    return f"{name} differs from this fit in its {in_words(found) or 'draws alone'}."
+
+
 def _bayesian(subject: Subject) -> Judged:
-    fits = named([subject.fit, *subject.rivals], Fit, "fits")
+    fits = {f"{subject.fit.model.title} (this fit)": subject.fit}
+    for number, rival in enumerate(subject.rivals, 1):
+        fits[f"{rival.model.title} (other {number})"] = rival
     if subject.needs_panel:
         return _not_run(f"The fits were not ranked. {NO_PANEL}", _answers(subject, fits))
     table, own = compare(fits, subject.data), next(iter(fits))
@@ -70,7 +84,8 @@ def _bayesian(subject: Subject) -> Judged:
     verdict = table.attrs["verdict"]
     notes = [text for text in table.attrs["warnings"] if text not in subject.fit.warnings]
     blocks: list[Block] = [
-        f"{verdict} The rest of this report is of {own}.",
+        verdict,
+        Bullets([_differences(subject.fit, *other) for other in list(fits.items())[1:]]),
         Table("Leave-one-out comparison", shown, table, " ".join(notes), 1),
         _answers(subject, fits),
     ]
@@ -97,7 +112,7 @@ def _classical(subject: Subject, model: MultiState, counts: Counts) -> Judged:
     )
     if behind <= _AIC_GAP:
         lead = rest.min() - aic[model.variant]
-        text = f"By AIC the data cannot tell this {model.variant} variant from the {rest.idxmin()} one."
+        text = f"AIC cannot tell this {model.variant} variant from the {rest.idxmin()} one."
         if lead > _AIC_GAP:
             text = (
                 f"By AIC this {model.variant} variant describes the data best, {fixed(lead, 1)} "

@@ -1,0 +1,45 @@
+import pandas as pd
+import pytest
+
+from bayes_ltc.reporting.labels import in_sentence, life_names
+from bayes_ltc.reporting.numbers import alike, cell_text, estimate, fixed, share_in_words
+
+
+@pytest.mark.parametrize(
+    ("quantity", "mean", "lower", "upper", "error", "expected"),
+    [
+        ("ltc", 43_712.3, 21_140.0, 79_488.0, 240.0, ("44,000", "21,000 to 79,000")),
+        ("ltc", 43_712.3, 41_140.0, 46_488.0, 20.0, ("43,700", "41,100 to 46,500")),
+        ("life_expectancy", 21.876, 19.84, 24.21, 0.02, ("21.9", "19.8 to 24.2")),
+        ("life_expectancy", 17.384, 16.72, 18.06, 0.006, ("17.38", "16.7 to 18.1")),
+        ("healthy_share", 0.4771, 0.431, 0.527, 0.002, ("48%", "43% to 53%")),
+        ("annuity", 219_330.0, 219_010.0, 219_520.0, 60.0, ("219,300", "219,000 to 219,500")),
+        ("ltc_monthly_premium", 27.345, 27.345, 27.345, 0.0, ("27.34", "")),
+    ],
+)
+def test_digits_follow_the_monte_carlo_error(quantity, mean, lower, upper, error, expected):
+    row = {"quantity": quantity, "mean": mean, "lower": lower, "upper": upper, "mc_error": error}
+    assert estimate(row | {"sd": (upper - lower) / 4}) == expected
+
+
+def test_a_small_premium_is_not_rounded_like_a_large_one():
+    table = pd.DataFrame({"mean": [180_000, 44_000, 250], "mc_error": [80, 240, 1.5]})
+    assert alike(table)["mc_error"].tolist() == [240, 240, 1.5]
+
+
+def test_rounding_never_says_more_than_is_so():
+    assert fixed(-0.004, 1) == "0.0"
+    assert [share_in_words(s) for s in (0, 0.004, 0.5, 0.996)] == [
+        "0%",
+        "under 1%",
+        "50%",
+        "over 99%",
+    ]
+    assert [cell_text(2012.0, "year"), cell_text(2012.0), cell_text(None)] == ["2012", "2,012", ""]
+
+
+def test_lives_are_named_by_what_sets_them_apart():
+    man = {"age": 65, "sex": "male", "state": "H", "year": 2012}
+    names = life_names([man, man | {"state": "D"}])
+    assert names == ["Man, 65, in H", "Man, 65, in D"]
+    assert in_sentence(names[1]) == "a man aged 65 (in D)"

@@ -11,14 +11,29 @@ from pydantic_core import to_jsonable_python
 
 from bayes_ltc.spec.analysis import Analysis, anchored, missing_files, mistakes_in, refuse
 from bayes_ltc.spec.base import Spec, read_toml
+from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.limits import MAX_SCENARIOS, check_limit
+from bayes_ltc.spec.models import PRESETS, Model, model_from
+from bayes_ltc.spec.multistate import MultiState
 
 BASE = "base"
 """The name of the base case, and in ``vary`` the value that leaves a setting as it is there."""
 
 
+def as_written(model: Model) -> dict[str, Any]:
+    """A preset and what differs from it, so that the preset can be changed like any setting."""
+    preset = model.name if isinstance(model, MultiState) else "lee-carter"
+    settings = model.to_dict()
+    if preset not in PRESETS:
+        return settings
+    plain = model_from(preset).to_dict()
+    return {"preset": preset} | {k: v for k, v in settings.items() if v != plain.get(k)}
+
+
 def _plain(value: Any) -> Any:
     """As a file would give it, whether it came as a specification, a range or an array."""
+    if isinstance(value, MultiState | LeeCarter):
+        return as_written(value)
     if isinstance(value, Spec):
         return value.to_dict()
     if isinstance(value, dict):

@@ -5,23 +5,14 @@ from typing import Any
 
 from bayes_ltc.spec.analysis import Analysis
 from bayes_ltc.spec.errors import InputError, unknown
-from bayes_ltc.spec.models import PRESETS, Model, model_from
+from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import PRODUCTS
 from bayes_ltc.spec.sampler import Sampler
+from bayes_ltc.spec.study import as_written
 
 _SECTIONS = [name for name in Analysis.model_fields if name != "title"]
 _TERMS = list(dict.fromkeys(term for kind in PRODUCTS.values() for term in kind.model_fields))
-
-
-def _as_written(model: Model) -> dict[str, Any]:
-    """A preset and what differs from it, so that the preset can be changed like any setting."""
-    preset = model.name if isinstance(model, MultiState) else "lee-carter"
-    settings = model.to_dict()
-    if preset not in PRESETS:
-        return settings
-    plain = model_from(preset).to_dict()
-    return {"preset": preset} | {k: v for k, v in settings.items() if v != plain.get(k)}
 
 
 class Settings:
@@ -35,7 +26,7 @@ class Settings:
         self.written = analysis.to_dict()
         self.in_full = self.written | {"policies": [each.to_dict() for each in self.policies]}
         if analysis.model:
-            self.written["model"] = _as_written(analysis.model)
+            self.written["model"] = as_written(analysis.model)
             self.in_full["model"] = self.in_full["model"] | self.written["model"]
             self.in_full["sampler"] = (analysis.sampler or Sampler()).to_dict()
 
@@ -63,6 +54,8 @@ class Settings:
 
     def value_of(self, setting: str) -> Any:
         """The base case's value, or None if it has none or several."""
+        if setting == "model":
+            return self.written.get(setting)
         found = []
         for keys in self._places(setting):
             value: Any = self.in_full

@@ -1,5 +1,6 @@
-"""Every file in models/ runs as it stands."""
+"""Every file in models/ runs as it stands, and every key is documented."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 import bayes_ltc as bl
 from bayes_ltc.spec.models import read_model
+from bayes_ltc.spec.sources import DataSource
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -34,3 +36,12 @@ def test_study(path, cli, tmp_path):
     table = pd.read_csv(tmp_path / "results.csv").query("quantity == 'ltc' and scenario != 'base'")
     assert set(table["status"]) <= {"converged", "published"}
     assert len(table) and (table["difference"].abs() > 0).all()
+
+
+def test_the_manual_has_every_key():
+    manual = (MODELS.parent / "docs/studies.md").read_text("utf-8")
+    kinds = [bl.Analysis, bl.Study, DataSource, bl.MultiState, bl.LeeCarter, bl.Sampler, bl.Life]
+    keys = {
+        k for kind in (*kinds, bl.LifeCareAnnuity, bl.Basis, bl.Forecast) for k in kind.model_fields
+    }
+    assert not [key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)]

@@ -42,6 +42,9 @@ def test_a_preset_and_a_prior_are_settings_like_any(folder, counts_analysis):
         bl.five_state("trend", priors={"age": {"sd": 1}}),
         bl.three_state("trend", priors={"age": {"sd": 1}, "female": {"sd": 2}}),
     ]
+    (whole,) = varied(base, {"model": [bl.five_state("trend")]})
+    assert whole.name == "model = {preset = five-state, variant = trend}"
+    assert whole.analysis.model == bl.five_state("trend")
     own = counts_analysis.replace(model=bl.three_state(name="ours"))
     with pytest.raises(bl.InputError, match="its own transitions"):
         varied(own, {"model.preset": ["five-state"]})

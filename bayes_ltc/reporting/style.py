@@ -132,7 +132,7 @@ class Drawing:
 
     def key_tile(self) -> Figure:
         longest = sorted(len(str(each.get_label())) for each in self.key)[-3:]
-        columns = 3 if sum(longest) <= 38 else 2
+        columns = 3 if sum(longest) <= 38 else 2 if sum(longest[-2:]) <= 50 else 1
         with chart(4.0, 0.2 * math.ceil(len(self.key) / columns) + 0.1) as figure:
             figure.legend(handles=self.key, loc="center", ncols=columns, fontsize=8)
             figure.set_layout_engine(None)

@@ -81,12 +81,16 @@ def prevalence(projected: xr.Dataset) -> Drawing:
         axes.set(title=title, xlabel="Age (years)", ylabel="Share of survivors", ylim=(0, None))
         style.percentages(axes.yaxis)
         style.whole_numbers(axes.xaxis)
-        axes.legend(handles=[style.line_key(name, k) for k, (name, _) in enumerate(shown)])
+        if len(starts) > 1:
+            axes.legend(handles=key(shown))
+
+    def key(shown: list[tuple[str, xr.Dataset]]) -> list:
+        return [style.line_key(name, number) for number, (name, _) in enumerate(shown)]
 
     starts = range(0, len(lives), _LIVES_A_PANEL)
     return Drawing(
         [partial(panel, lives[at : at + _LIVES_A_PANEL]) for at in starts],
-        _band_key(projected["prevalence"]),
+        (key(lives) if len(starts) == 1 else []) + _band_key(projected["prevalence"]),
         projected.attrs.get("flag", ""),
     )
 

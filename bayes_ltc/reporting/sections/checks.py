@@ -84,7 +84,9 @@ def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
     cell = partial(_ratio, int((table["upper"] - table["lower"]).median() < 0.05))
     shown = grid(named.astype({by: str}), {"what": heading}, by, cell=cell).set_index(heading)
     shown = shown[list(across)]
-    if len(across) > _MOST_COLUMNS or (by == "sex" and len(shown) <= _MOST_COLUMNS / 2):
+    if len(across) > max(_MOST_COLUMNS, len(shown)) or (
+        by == "sex" and len(shown) <= _MOST_COLUMNS / 2
+    ):
         shown = shown.T.rename_axis(by.capitalize())
     note = readable(table.attrs["verdict"]) + " * marks those outside." * any(table["outside"])
     return [Table(f"Actual over expected by {by}", shown.reset_index(), table, note, 1)]

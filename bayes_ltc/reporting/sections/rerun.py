@@ -62,8 +62,8 @@ def report_script(subject: Subject) -> str:
     for name, items in lists.items():
         if items:
             lines += [f"    {name}=[", *(f"        {item}," for item in items), "    ],"]
-    if subject.data is not None:
-        lines.append("    data=data,  # the data of the fit, read again")
+    if subject.data is not None and fit.record.data.source is None:
+        lines.append("    data=data,  # read these first")
     return "\n".join([*lines, *(f"    {name}={value!r}," for name, value in basis.items()), ")"])
 
 

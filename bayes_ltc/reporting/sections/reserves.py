@@ -28,7 +28,9 @@ def _reserves(subject: Subject) -> list[Block]:
     )
     table = subject.summary(held)
     own = table[table["life"] == subject.names[0]]
-    own = own[own["policy_year"].isin(_ANNIVERSARIES if own["policy_year"].max() else [0])]
+    own = own[own["policy_year"].isin(_ANNIVERSARIES)]
+    if own.empty:
+        return [f"{name}: the cover ends by its first anniversary, so no reserve is held then."]
     own = own[~(own["in_state"] + " on claim").isin(own["in_state"])]
     own = own.assign(
         year=own["policy_year"].astype(int),

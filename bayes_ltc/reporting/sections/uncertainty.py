@@ -97,18 +97,21 @@ def uncertainty(subject: Subject) -> Section:
     if not isinstance(fit.model, MultiState) and len(subject.expectancies) > 1:
         note += " Sullivan's method follows no individual's health, so healthy years are left out."
     blocks: list[Block] = [
-        *_sentences(subject, split),
         _explanation(subject),
         Table("Standard deviation by source", shown, split, note, 1),
+    ]
+    # Point estimates have one source, so there are no shares or distributions to show.
+    if fit.shape == (1, 1):
+        return Section(_TITLE, blocks)
+    both = xr.merge([subject.years, subject.premiums], compat="no_conflicts")[wanted]
+    pictures = [
         Picture(
             results.variance_split(split, fit.flag),
             f"Each source's share of the variance, for {in_sentence(subject.names[0])}.",
         ),
+        Picture(
+            results.distributions(both.isel(life=slice(FEATURED))),
+            "Each result over the draws of parameters and future paths.",
+        ),
     ]
-    both = xr.merge([subject.years, subject.premiums], compat="no_conflicts")[wanted]
-    if fit.shape != (1, 1):
-        drawing = results.distributions(both.isel(life=slice(FEATURED)))
-        blocks.append(
-            Picture(drawing, "Each result over the draws of parameters and future paths.")
-        )
-    return Section(_TITLE, blocks)
+    return Section(_TITLE, [*_sentences(subject, split), *blocks, *pictures])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
+from scipy.special import logsumexp, stdtrit
 
 from bayes_ltc.comparison import ranking
 from bayes_ltc.comparison.cells import Cells
@@ -150,7 +150,8 @@ def forecast_scores(
     pandas.DataFrame
         As from `compare`, without ``p_loo`` and ``high_pareto_k``. The cells of one transition and
         period share their forecast error, so ``dse`` is the larger of the standard errors over
-        cells and over such blocks.
+        cells and over such blocks; and ``clearly_worse`` takes Student's t on ``periods`` degrees
+        of freedom (4.3 for two) in place of twice ``dse``.
     """
     by_name = ranking.named(models, MultiState | LeeCarter, "models")
     if isinstance(periods, bool) or not isinstance(periods, int | np.integer) or periods < 1:
@@ -184,11 +185,19 @@ def forecast_scores(
         _block_error(scored[name].scores - best.scores, best.blocks) for name in table["model"]
     ]
     table["dse"] = np.where(table["rank"] > 1, np.maximum(table["dse"], errors), 0.0)
-    table, verdict = ranking.judged(table, f"forecasting the data from {year:g} on")
+    # However many cells there are, each period brings only one new look at time.
+    clear = float(stdtrit(periods, 0.975))
+    table, verdict = ranking.judged(table, f"forecasting the data from {year:g} on", clear)
     notes = [
-        "This is one forecast from one date. Its luck is shared by all ages and transitions, which "
-        "the standard errors cannot fully allow for, so try other numbers of periods too."
+        "This is one forecast from one date, whose luck is shared by all ages and transitions, so "
+        f"a lead counts only beyond {clear:.1f} standard errors."
     ]
+    walks = [getattr(by_name[name], "variant", None) == "frailty" for name in table["model"]]
+    if any(walks) and table["weight"][walks].sum() < 0.5:
+        notes.append(
+            "Most of the weight is on models without frailty, as often happens when a true frailty "
+            "has a calm spell. Premiums stacked with these weights leave out most systematic risk."
+        )
     if isinstance(data, Panel) and "weight" in data.table and best.observed.ndim == 1:
         notes.append("Survey weights are used in fitting, but each person's score counts equally.")
     return ranking.with_fits(table, verdict, fits, notes)

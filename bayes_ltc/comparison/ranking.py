@@ -15,8 +15,8 @@ from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 
-_NEGLIGIBLE, _CLEAR = 4.0, 2.0
-"""A lead counts if it exceeds this much log score and this many standard errors."""
+_NEGLIGIBLE = 4.0
+"""A smaller lead in log score never counts, for its standard error is then unreliable."""
 
 
 class _Loo(NamedTuple):
@@ -89,9 +89,9 @@ def ranked(scores: Mapping[str, np.ndarray]) -> pd.DataFrame:
     return table[columns].rename_axis("model").reset_index()
 
 
-def judged(table: pd.DataFrame, task: str) -> tuple[pd.DataFrame, str]:
-    """The table with ``clearly_worse``, and the verdict that follows from it."""
-    worse = -table["elpd_diff"] > np.maximum(_NEGLIGIBLE, _CLEAR * table["dse"])
+def judged(table: pd.DataFrame, task: str, errors: float = 2.0) -> tuple[pd.DataFrame, str]:
+    """The table with ``clearly_worse``, by this many standard errors, and its verdict."""
+    worse = -table["elpd_diff"] > np.maximum(_NEGLIGIBLE, errors * table["dse"])
     best, rest = table["model"].iloc[0], table.iloc[1:]
 
     def behind(rows: pd.DataFrame) -> str:

@@ -55,7 +55,11 @@ def test_hrs_inception_is_not_log_linear_in_age(hrs_fit, curved_fit):
 
 @pytest.mark.parametrize(
     ("ages", "names"),
-    [(["60-69", "70-79"], ["about 64.5", "about 74.5"]), (["60-64", "80-84"], ["60-64", "80-84"])],
+    [
+        (["60-69", "70-79"], ["about 64.5", "about 74.5"]),
+        (["50-64", "65-79"], ["about 57", "about 72"]),
+        (["60-64", "65-69", "70-79"], ["60-64", "65-69", "70-79"]),
+    ],
 )
 def test_bands_are_never_misnamed(standard, ages, names):
     table = bl.actual_vs_expected(standard, counts_of(age=ages, count=5, exposure=100))

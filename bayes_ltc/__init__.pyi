@@ -1,3 +1,4 @@
+from . import crosscheck as crosscheck
 from .comparison.averaging import average as average
 from .comparison.checks import actual_vs_expected as actual_vs_expected
 from .comparison.checks import predictive_check as predictive_check

@@ -73,7 +73,8 @@ def _check_variation(table: pd.DataFrame, model: MultiState, account: Account) -
         if variable == "trend" or table[column].nunique() > 1:
             continue
         problem = f"{column} is {table[column].iloc[0]} throughout the data"
-        if variable in _COLUMN_OF and model.terms is not None:
+        has_prior = any(name.partition("[")[0] == variable for name in model.priors)
+        if variable in _COLUMN_OF and model.terms is not None and not has_prior:
             raise InputError(f"the model has the term {variable}, but {problem}: leave it out")
         account.note(f"The prior alone decides the effect of {variable}: {problem}.")
 

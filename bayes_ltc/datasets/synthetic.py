@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.dates import days_of_year, year_of_days
 from bayes_ltc.data.info import DataInfo, Tally
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
@@ -20,7 +21,6 @@ from bayes_ltc.spec.limits import MAX_ROWS, check_limit
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.survey import Survey
 
-_DAYS, _EPOCH = 365.25, 1960
 _RUN_IN_YEARS = 10.0
 
 
@@ -36,7 +36,7 @@ class _Lives(NamedTuple):
 
 def _on_days(years: np.ndarray) -> np.ndarray:
     """Up to the next whole day, as survey files date things."""
-    return _EPOCH + np.ceil((years - _EPOCH) * _DAYS - 1e-6) / _DAYS
+    return year_of_days(np.ceil(days_of_year(years)))
 
 
 def _recruit(
@@ -103,7 +103,7 @@ def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
     if fieldwork:
         # The last wave is brought forward, so that follow-up does not spill into a new period.
         times[:, -1] -= fieldwork
-        times = _on_days(times + rng.uniform(0, fieldwork, times.shape) * (1 - 1 / _DAYS))
+        times = _on_days(times + rng.uniform(0, fieldwork, times.shape) * (1 - 1 / 365.25))
 
     begins = times[:, :-1]
     ages = begins - people[["birth"]].to_numpy()

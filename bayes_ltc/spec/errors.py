@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -14,7 +15,8 @@ class ResultWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ResultWarning, stacklevel=3)
+    """Warn at the line of the user's own code that led here."""
+    warnings.warn(message, ResultWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

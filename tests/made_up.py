@@ -1,0 +1,57 @@
+"""Fits with known values, for testing everything downstream of sampling."""
+
+import numpy as np
+import xarray as xr
+
+import bayes_ltc as bl
+from bayes_ltc.posterior.draws import Draws, label_draws
+from bayes_ltc.posterior.record import Record
+
+
+def fit_with(model, coefficients, loading=None, frailty=None, **record):
+    """``coefficients`` is (draw, transition, term), on the raw scale."""
+    coefficients = np.asarray(coefficients, dtype=float)
+    draws = Draws(
+        coefficients,
+        np.zeros(coefficients.shape[:2]) if loading is None else np.asarray(loading, float),
+        np.zeros((len(coefficients), 0)) if frailty is None else np.asarray(frailty, float),
+    )
+    tree = xr.DataTree.from_dict({"posterior": label_draws(model, draws, 1)})
+    return bl.Fit(model, tree, Record(**{"kind": "counts", **record}))
+
+
+def constant_rates(*draws, **record):
+    """A model whose rates never change; each draw is {"H->D": rate, ...}."""
+    disabled = ["D"] if any("D" in name.split("->") for name in draws[0]) else []
+    model = bl.MultiState(transitions=list(draws[0]), disabled=disabled, terms=[])
+    return fit_with(model, np.log([[[rate] for rate in draw.values()] for draw in draws]), **record)
+
+
+def lee_carter_with(rates, shares=None, ages=None, drift=0.0, volatility=0.0, draws=1, **model):
+    """Women in 2000-2002 with these rates by age, and the same change at every age after."""
+    ages = np.arange(len(rates)) if ages is None else np.asarray(ages)
+    levels = {"mortality": np.log(rates)}
+    if shares is not None:
+        shares = np.asarray(shares)
+        logit = model.get("health_form", "logit") == "logit"
+        levels["health"] = np.log(shares / (1 - shares)) if logit else shares
+    posterior = xr.Dataset()
+    for name, level in levels.items():
+        age, year, count = f"{name}_age", f"{name}_year", len(level)
+        posterior.coords.update({age: ages[:count], year: [2000, 2001, 2002]})
+        posterior[f"{name}_level"] = age, level
+        posterior[f"{name}_response"] = age, np.full(count, 1 / count)
+        posterior[f"{name}_index"] = year, np.zeros(3)
+        posterior[f"{name}_drift"] = drift * count
+        posterior[f"{name}_volatility"] = volatility * count
+    posterior = posterior.expand_dims(chain=[0], draw=np.arange(draws), sex=["female"])
+    tree = xr.DataTree.from_dict({"posterior": posterior})
+    return bl.Fit(bl.lee_carter(**model), tree, Record(kind="surfaces", sexes=["female"]))
+
+
+def generator(model, rates):
+    """The dense generator matrix, for SciPy's exponential."""
+    matrix = np.zeros((len(model.states),) * 2)
+    for (source, target), rate in zip(model.pairs, rates, strict=True):
+        matrix[model.states.index(source), model.states.index(target)] = rate
+    return matrix - np.diag(matrix.sum(axis=1))

@@ -1,0 +1,14 @@
+site_name: bayes_ltc
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - Data: [data.md, surveys.md]
+  - Models: [models.md, panels.md, lee-carter.md, comparison.md]
+  - Results: [pricing.md, report.md, studies.md]
+  - Evidence: [validation.md, crosscheck.md, calibration.md, performance.md, peers.md]
+  - Reference: [reference.md, fit-format.md, architecture.md]

@@ -36,7 +36,8 @@ _life, _policy, _basis = _in("Lives (repeat an option to make a grid)"), _in("Po
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread each parameter whose type is a dataclass into that class's options."""
-    groups, parameters = {}, []
+    groups = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(
             parameter.annotation

@@ -210,7 +210,7 @@ def read_policies(source: Source, **layout: Any) -> pd.DataFrame:
     DataFrame
         Indexed by the file's row: ``age`` (whole), and whichever the file has of ``sex``,
         ``state``, ``year``, ``max_age``, ``count``, ``monthly_premium``, the fields of the policy
-        classes (``waiver`` as 1 or 0), and covariates. A blank is NaN, and means the default.
+        classes (``waiver`` as 1 or 0), and covariates. A blank is NaN.
     """
     table = read_table(source, Layout(**layout), _POLICY_COLUMNS)
     table.require("age")

@@ -151,17 +151,11 @@ def _check_paths(table: pd.DataFrame, allowed: np.ndarray, model: MultiState) ->
         )
 
 
-def _conform_states(panel: Panel, table: pd.DataFrame, model: MultiState) -> pd.DataFrame:
+def _conform_states(table: pd.DataFrame, model: MultiState) -> pd.DataFrame:
     codes, labels = pd.factorize(table["state"])
     members = [_members(label, model) for label in labels]
     allowed = np.array([[state in each for state in model.states] for each in members])[codes]
     _refuse_unknown(table, table["state"].mask(allowed.any(axis=1)), model)
-    named_alive = ALIVE in map(key_of, model.states)
-    blanks = any(tally.reason.startswith("blank state") for tally in panel.info.account)
-    if named_alive and blanks and len(model.live_states) > 1:
-        raise InputError(
-            f"a blank state is read as {ALIVE!r}: rename the model's state of that name"
-        )
     dead = allowed[:, len(model.live_states) :].any(axis=1)
     if (vague := dead & (allowed.sum(axis=1) > 1)).any():
         raise InputError(
@@ -173,7 +167,7 @@ def _conform_states(panel: Panel, table: pd.DataFrame, model: MultiState) -> pd.
             f"there is a visit after death {_where(table, after)}. Correct the times, or remove "
             "the later rows: a death is a person's last row"
         )
-    anyone = list(model.live_states) if len(model.live_states) > 1 and not named_alive else None
+    anyone = list(model.live_states) if len(model.live_states) > 1 else None
     names = pd.array([ALIVE if each == anyone else EITHER.join(each) for each in members], "str")
     exact = table["exact"].to_numpy(bool) | ~dead if "exact" in table else True
     table = table.assign(state=names.take(codes), exact=exact)
@@ -187,7 +181,7 @@ def _conform_panel(panel: Panel, model: MultiState, to_fit: bool) -> Panel:
     backwards = ~first & ~(table[clock_of(table)].diff() > 0).to_numpy()
     if backwards.any() or first.sum() != table["id"].nunique():
         raise InputError("the panel is not sorted by person and time: make it with read_panel")
-    table = _conform_states(panel, table, model)
+    table = _conform_states(table, model)
     known = table["state"].isin(model.states).groupby(first.cumsum()).cummax().to_numpy()
     table = visits.drop(table, ~known, account, "before the first visit with a known state")
     table = visits.drop(table, firsts(table) & lasts(table), account, "seen only once")

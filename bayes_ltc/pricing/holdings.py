@@ -34,7 +34,7 @@ class Holding(NamedTuple):
     streams: list[Stream]
     totals: np.ndarray
     squares: np.ndarray
-    count: float
+    policies: float
 
 
 def _amounts(rows: pd.DataFrame, streams: list[Stream]) -> np.ndarray:

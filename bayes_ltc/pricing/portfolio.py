@@ -88,7 +88,7 @@ def portfolio(
     # A fit with few draws, such as a published static set, still has individual risk to show.
     expected = expected.repeat(_FEWEST_DRAWS // future.size if future.size < 100 else 1)
     liability = expected + np.sqrt(variance) * future.rng(4).standard_normal(len(expected))
-    count = sum(held.count for held in holdings)
+    count = sum(held.policies for held in holdings)
     if count < _FEWEST_POLICIES:
         note = f"With {count:g} policies, a normal curve understates the tail of individual risk."
         future.notes[note] = None

@@ -45,6 +45,8 @@ class StateGraph(Spec):
             raise ValueError("two states differ only in letter case")
         if any(EITHER in state for state in self.states):
             raise ValueError(f"a state's name cannot contain {EITHER!r}")
+        if len(self.live_states) > 1 and ALIVE in map(str.casefold, self.states):
+            raise ValueError(f"{ALIVE!r} stands for any live state, so rename that state")
         for state in (*self.disabled, *self.ill, *self.dead_states, self.healthy_state):
             if state not in self.states:
                 raise ValueError(unknown("state", state, self.states))

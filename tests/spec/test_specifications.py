@@ -93,6 +93,7 @@ def test_all_mistakes_are_reported_together():
         (lambda: bl.three_state(terms=["exposure"]), "cannot be a variable"),
         (lambda: bl.three_state(disabled=["X"]), "unknown state 'X'"),
         (lambda: bl.three_state(transition_terms={"D->X": []}), "unknown transition"),
+        (lambda: bl.MultiState(transitions=["Alive->D", "D->Dead"]), "rename that state"),
         (lambda: bl.MultiState(transitions=["H-D"]), "as in 'H->D'"),
         (
             lambda: bl.MultiState(transitions=[f"{n}->{n + 1}" for n in range(40)]),

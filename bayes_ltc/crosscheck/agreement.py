@@ -131,6 +131,11 @@ def _verdict(table: pd.DataFrame, sides: Sides, limit: float) -> tuple[bool, str
             f" The priors {cause} for it: with them added to the classical likelihood, the largest "
             f"difference is {left.max():.2f} SD."
         )
+    # A mean lies about half the skewness from the mode, in SDs.
+    if (skew := judged.loc[beyond, "skew"].abs().max()) / 2 > limit:
+        text += (
+            f" The posterior is skewed there (by up to {skew:.1f}), so its mean is not its mode."
+        )
     return False, text
 
 

@@ -54,7 +54,7 @@ def collapse(
     """One-year chances between not disabled (H), disabled (D) and Dead.
 
     This is how Fong, Shao and Sherris (2015) set Robinson's model beside a three-state one. States
-    within a group get long-run weights: their shares of survivors if that age's rates never changed.
+    within a group get long-run weights: their shares of survivors at that age's rates for ever.
 
     Parameters
     ----------

@@ -48,7 +48,7 @@ class Estimate:
         Reasons for care.
     """
 
-    model: MultiState
+    model: MultiState = field(repr=False)
     method: str
     table: pd.DataFrame = field(repr=False)
     log_likelihood: float

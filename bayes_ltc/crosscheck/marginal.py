@@ -99,7 +99,7 @@ class PoissonMarginal:
         by_loading = self.events @ weighted.sum(axis=0)
         by_loading -= (np.einsum("pst,pt->st", factor, weighted) * expected).sum(axis=1)
         gradient = self._gradient(by_cell, -np.tensordot(share, factor, 1), by_loading)
-        return fixed + total - np.log(len(logs)), gradient, 1 / (share @ share)
+        return float(fixed + total - np.log(len(logs))), gradient, float(1 / (share @ share))
 
 
 class QuadraticMarginal:

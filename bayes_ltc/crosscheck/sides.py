@@ -22,7 +22,7 @@ _PATHS, _SEEDS, _AGE_BANDS = 1000, 3, 10
 
 
 class Sides(NamedTuple):
-    """``table`` has labels, ``posterior``, ``sd``, ``mc_error``, ``mle`` and ``judged``."""
+    """``table`` has labels, ``posterior``, ``sd``, ``skew``, ``mc_error``, ``mle``, ``judged``."""
 
     table: pd.DataFrame
     method: str
@@ -36,6 +36,7 @@ def _rows(labels: pd.DataFrame, draws: np.ndarray, judged: bool) -> pd.DataFrame
         posterior=draws.mean(axis=0),
         sd=draws.std(axis=0, ddof=1),
         mc_error=batch_error(draws.T),
+        skew=((draws - draws.mean(axis=0)) ** 3).mean(axis=0) / draws.var(axis=0) ** 1.5,
         judged=judged,
     )
 

@@ -60,5 +60,5 @@ def check(only: str | None = None) -> Iterator[Figure]:
         yield Figure(
             f"{SOURCE}, Table 4",
             "active share of life in the USA",
-            reason="it repeats Li, Shao and Sherris's Table 5, so is not a result of these estimates",
+            reason="it repeats Li et al.'s Table 5, so does not come from these estimates",
         )

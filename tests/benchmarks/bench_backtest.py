@@ -1,0 +1,99 @@
+"""Fit Lee-Carter to US deaths of 1972-2006, and score its forecasts of 2007-2019.
+
+Run as a script, it takes the folder of the Human Mortality Database's US files.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import bayes_ltc as bl
+from bayes_ltc.crosscheck import classical_lee_carter
+
+HMD = Path(__file__).resolve().parents[3] / "shared" / "data" / "hmd-usa"
+FITTED, FORECAST, DRAWS = (1972, 2006), (2007, 2019), 2000
+
+
+def period_expectancy(rates: np.ndarray, age: int) -> np.ndarray:
+    """From rates as (..., age, year), with a constant force in each year of age, up to 111."""
+    rates = np.maximum(rates[..., age:, :], 1e-12)
+    return (np.exp(rates - rates.cumsum(axis=-2)) * -np.expm1(-rates) / rates).sum(axis=-2)
+
+
+def as_observed(rates: np.ndarray, exposure: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+    """Crude rates scatter around underlying ones, which are (draw, sex, age, year)."""
+    rng, size = np.random.default_rng(0), dispersion[:, :, None, None] ** -2
+    return rng.poisson(exposure * rates * rng.gamma(size, 1 / size, rates.shape)) / exposure
+
+
+def covered(draws: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    return (lower <= actual) & (actual <= upper)
+
+
+def scores(underlying: np.ndarray, predicted: np.ndarray, actual: np.ndarray) -> list[tuple]:
+    """Errors of the median underlying rate, and coverage of the predicted crude rate."""
+    centre, found = np.median(underlying, axis=0), []
+    error = np.log(centre / np.where(actual > 0, actual, np.nan))
+    inside = covered(predicted, actual)
+    for label, ages in (("0-110", slice(None)), ("65-99", slice(65, 100))):
+        name = f"death rates at {label}"
+        found += [
+            (f"{name}, RMS error of the log", np.sqrt(np.nanmean(error[:, ages] ** 2)), "log"),
+            (f"{name}, mean error of the log", np.nanmean(error[:, ages]), "log"),
+            (f"{name}, 95% coverage", 100 * inside[:, ages].mean(), "%"),
+        ]
+    for age in (0, 65):
+        name, truth = f"period life expectancy at {age}", period_expectancy(actual, age)
+        gap, draws = period_expectancy(centre, age) - truth, period_expectancy(predicted, age)
+        width = np.diff(np.quantile(draws, [0.025, 0.975], axis=0), axis=0).mean()
+        found += [
+            (f"{name}, mean absolute error", np.abs(gap).mean(), "years"),
+            (f"{name}, mean error", gap.mean(), "years"),
+            (f"{name}, 95% coverage", 100 * covered(draws, truth).mean(), "%"),
+            (f"{name}, mean width of the interval", width, "years"),
+        ]
+    return found
+
+
+def run(hmd: Path = HMD) -> list[dict]:
+    """No rows if the files are not there."""
+    files = hmd / "Deaths_1x1.txt", hmd / "Exposures_1x1.txt"
+    if not all(file.is_file() for file in files):
+        print(f"The backtest is skipped: {hmd} lacks the HMD's US files.", file=sys.stderr)
+        return []
+    past, future = (bl.read_surfaces(*files, years=each) for each in (FITTED, FORECAST))
+    years, exposure = future.mortality["year"].to_numpy(), future.mortality["exposure"].to_numpy()
+    actual = future.mortality["deaths"].to_numpy() / exposure
+
+    fit = bl.fit(bl.lee_carter(), past)
+    if not fit.converged:
+        raise RuntimeError(fit.verdict)
+    fit, results = fit.thin(DRAWS), {}
+    dispersion = fit.posterior["mortality_dispersion"].to_numpy().reshape(DRAWS, -1)
+    for start in ("fitted", "observed"):
+        rates = bl.forecast_rates(fit, years, forecast={"jump_off": start})["rate"].to_numpy()
+        rates = rates.reshape(DRAWS, *actual.shape)
+        predicted = as_observed(rates, exposure, dispersion)
+        results[f"Bayesian, from {start} rates"] = scores(rates, predicted, actual)
+    # The classical residuals are those of crude rates, so they already hold the Poisson noise.
+    classical = classical_lee_carter(past, "svd")
+    predicted = classical.forecast(years, "all", draws=DRAWS).to_numpy()[0]
+    results["least squares"] = scores(classical.forecast(years).to_numpy()[0], predicted, actual)
+    return [
+        {
+            "work": f"Lee-Carter backtest, US 2007-2019: {method}",
+            "measure": measure,
+            "value": round(float(value), 3),
+            "unit": unit,
+            "target": None,
+        }
+        for method, found in results.items()
+        for measure, value, unit in found
+    ]
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(*map(Path, sys.argv[1:])), indent=1))

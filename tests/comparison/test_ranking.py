@@ -45,7 +45,14 @@ def test_compare_is_arviz_on_the_log_likelihoods(hrs_fit, curved_fit, overdisper
     columns = ["elpd", "se", "elpd_diff", "dse"]
     np.testing.assert_allclose(table[columns], theirs[columns], rtol=1e-9)
     np.testing.assert_allclose(table["weight"], theirs["weight"], atol=0.005)
-    assert table.loc["linear", "high_pareto_k"] > 0
+
+
+def test_an_outlier_shows_as_a_high_pareto_k(hrs, hrs_fit, curved_fit):
+    count = hrs.table["count"]
+    slip = bl.Counts(hrs.table.assign(count=count.mask(count == count.max(), 10 * count.max())))
+    models = {"linear": hrs_fit.model, "curved": curved_fit.model}
+    table = bl.compare({name: bl.fit(model, slip, draws=500) for name, model in models.items()})
+    assert (table["high_pareto_k"] > 0).all() and "may be too high" in table.attrs["verdict"]
     assert any(t.startswith("linear:") and "Pareto k" in t for t in table.attrs["warnings"])
 
 

@@ -148,7 +148,7 @@ def _smoothed_index(found: xr.Dataset, exposure: np.ndarray) -> dict[str, np.nda
     information = curves.response**2 @ (mean / (1 + found["dispersion"].item() ** 2 * mean))
     values = through_noise(curves.period, 1 / information, found["year"].to_numpy())
     names = ("index", "drift", "volatility")
-    return {name: np.reshape(value, (1, -1)) for name, value in zip(names, values, strict=True)}
+    return {name: np.array(value).reshape(1, -1) for name, value in zip(names, values, strict=True)}
 
 
 def lee_carter_sides(fit: Fit, model: LeeCarter, data: Surfaces) -> Sides:

@@ -40,6 +40,18 @@ def test_unknown_states_and_both_kinds_of_death_by_hand():
     np.testing.assert_allclose(gradient, differences, atol=1e-6)
 
 
+def test_a_weight_of_two_counts_a_person_twice():
+    table = bl.simulate_panel(bl.published("li-2017", "static"), people=400, waves=4).table
+    doubled = table["id"].astype(int) % 2 == 0
+    copies = table[doubled].assign(id=lambda rows: rows["id"] + " again")
+    weighted, repeated = (
+        mle(bl.three_state(), bl.Panel(each.reset_index(drop=True)))
+        for each in (table.assign(weight=1.0 + doubled), pd.concat([table, copies]))
+    )
+    np.testing.assert_allclose(weighted.table["estimate"], repeated.table["estimate"], atol=1e-3)
+    assert "too small" in weighted.notes[-1]
+
+
 def test_the_heart_transplant_panel_matches_msm(shared_data):
     table = pd.read_csv(shared_data / "cav.csv")
     visits = {"id": table["PTNUM"], "age": table["age"], "state": table["state"].astype(str)}

@@ -112,6 +112,11 @@ def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
     note = "For the log of annual rates, with age in years from 0"
     note += "." if model.variant == "static" else " and the trend by period."
     note += "" if subject.published else " Means above 95% intervals."
+    if model.variant == "frailty" and not subject.published:
+        note += (
+            " The frailty's level and slope trade off against the intercepts and trends, so their "
+            "intervals are wider than those of an analysis that holds the frailty fixed."
+        )
     for row in table[table["parameter"] == "dispersion"].to_dict("records"):
         mean, _, spread = cell(row).partition("\n")
         note += f" Cells vary beyond Poisson with a coefficient of variation of {mean} ({spread})."

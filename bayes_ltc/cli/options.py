@@ -254,7 +254,7 @@ class ProjectionOptions:
     )
     risk: Annotated[Literal["all", "process"] | None, _basis("Lee-Carter; default all.")] = None
     jump_off: Annotated[
-        Literal["fitted", "observed"] | None, _basis("Lee-Carter; default fitted.")
+        Literal["blended", "fitted", "observed"] | None, _basis("Lee-Carter; default blended.")
     ] = None
     convention: Annotated[
         Literal["complete", "curtate"] | None, _basis("Lee-Carter; default complete.")

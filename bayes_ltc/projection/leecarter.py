@@ -78,12 +78,8 @@ class LeeCarterFuture(Future):
         group = np.searchsorted(groups, ages, side="right") - 1
         level, response = (self._draws(f"{surface}_{p}", sex)[group] for p in ("level", "response"))
         values = level + response * self.index(surface, sex, years)
-        if self.forecast.jump_off == "observed":
-            observed = self._last_observed(surface, sex)[group, None]
-            fitted = level + response * self.index(surface, sex, seen[-1:])
-            # A cell with no data, or with a count of 0 on a log scale, keeps its fitted value.
-            moved = np.isfinite(observed) & (years >= seen[-1])[:, None]
-            values = values + np.where(moved, observed - fitted, 0.0)
+        if self.forecast.jump_off != "fitted":
+            values += np.where((years >= seen[-1])[:, None], self._jump(surface, sex)[group], 0.0)
         if surface == "mortality":
             return np.exp(np.minimum(values, np.log(MAX_RATE)))
         if self.model.health_break is not None:
@@ -94,16 +90,31 @@ class LeeCarterFuture(Future):
             return 0.5 * (1 + np.tanh(values / 2))
         return np.clip(values, 0.0, 1.0)
 
-    def _last_observed(self, surface: Surface, sex: str) -> np.ndarray:
-        """The last year's crude values by age, on the model's scale."""
-        cells = self.fit.cells
+    def _jump(self, surface: Surface, sex: str) -> np.ndarray:
+        """How far forecasts start from the last year's fitted values, as (age, draw)."""
+        level, response, index = (
+            self._draws(f"{surface}_{name}", sex) for name in ("level", "response", "index")
+        )
+        fitted, cells = level + response * index[-1], self.fit.cells
+        blended = self.forecast.jump_off == "blended"
+        if blended and f"{surface}_dispersion" not in self.fit.posterior:
+            return np.zeros_like(fitted)
         assert isinstance(cells, Surfaces)
-        part: xr.Dataset = getattr(cells, surface).sel(sex=sex).isel(year=-1)
+        last: xr.Dataset = getattr(cells, surface).sel(sex=sex).isel(year=[-1])
+        names = ("deaths", "exposure") if surface == "mortality" else ("unhealthy", "respondents")
+        count, size = (last[name].to_numpy() for name in names)
+        if blended:
+            # The posterior mean of a negative binomial cell's own gamma multiplier.
+            prior_deaths = self._draws("mortality_dispersion", sex) ** -2
+            return np.log((prior_deaths + count) / (prior_deaths + size * np.exp(fitted)))
         with np.errstate(divide="ignore", invalid="ignore"):
+            crude = count / size
             if surface == "mortality":
-                return np.log(part["deaths"].to_numpy() / part["exposure"].to_numpy())
-            share = part["unhealthy"].to_numpy() / part["respondents"].to_numpy()
-            return np.log(share / (1 - share)) if self.model.health_form == "logit" else share
+                crude = np.log(crude)
+            elif self.model.health_form == "logit":
+                crude = np.log(crude / (1 - crude))
+        # A cell with no data, or with a count of 0 on a log scale, keeps its fitted value.
+        return np.where(np.isfinite(crude), crude - fitted, 0.0)
 
     def along(self, surface: Surface, life: Life, length: int) -> np.ndarray:
         """A surface along a life's next ``length`` ages, as (age, draw)."""

@@ -58,5 +58,3 @@ def single_year_table(
         chances[-1] = 1.0
     survivors = survivors_from(chances)
     return LifeTable(ages, survivors, years_lived_from(survivors, chances, rates))
-
-

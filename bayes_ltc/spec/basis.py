@@ -80,14 +80,15 @@ class Forecast(Spec):
     risk
         ``"all"``, or ``"process"``: future shocks alone, with parameters at their means.
     jump_off
-        Forecast from the ``"fitted"`` or the ``"observed"`` rates of the last year.
+        Forecast from the ``"fitted"`` or the ``"observed"`` rates of the last year, or from
+        ``"blended"`` death rates: observed where deaths are many, and fitted where they are few.
     convention
         ``"complete"`` expectations, or Yang's (2010) ``"curtate"`` ones with q = m / (1 + m).
     """
 
     table: Literal["cohort", "period"] = "cohort"
     risk: Literal["all", "process"] = "all"
-    jump_off: Literal["fitted", "observed"] = "fitted"
+    jump_off: Literal["blended", "fitted", "observed"] = "blended"
     convention: Literal["complete", "curtate"] = "complete"
 
 

@@ -16,8 +16,9 @@ type Variant = Literal["static", "trend", "frailty"]
 Term = Annotated[str, AfterValidator(canonical)]
 
 DEFAULT_TERMS = ("age", "female")
-SPAN_YEARS = 25.0
-"""Default priors let a log rate move by about 1 over this many years of age or time."""
+_AGE_SPAN, _TIME_SPAN = 25.0, 12.5
+"""Default priors let a log rate move by about 1 over this many years of age, or of time. Published
+trends reach 0.09 a year."""
 
 
 class Tie(Spec):
@@ -201,7 +202,7 @@ class MultiState(StateGraph):
         if term == "loading":
             return 0.1 * math.sqrt(period)
         spans = {name: scale.sd for name, scale in self.covariate_scales.items()}
-        spans |= {"age": SPAN_YEARS, "trend": SPAN_YEARS / period}
+        spans |= {"age": _AGE_SPAN, "trend": _TIME_SPAN / period}
         return math.prod(spans.get(name, 1.0) ** -power for name, power in powers(term))
 
     def _own_priors(self, coefficient: Coefficient) -> list[Normal | RateBetween]:

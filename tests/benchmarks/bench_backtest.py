@@ -73,7 +73,7 @@ def run(hmd: Path = HMD) -> list[dict]:
         raise RuntimeError(fit.verdict)
     fit, results = fit.thin(DRAWS), {}
     dispersion = fit.posterior["mortality_dispersion"].to_numpy().reshape(DRAWS, -1)
-    for start in ("fitted", "observed"):
+    for start in ("blended", "fitted", "observed"):
         rates = bl.forecast_rates(fit, years, forecast={"jump_off": start})["rate"].to_numpy()
         rates = rates.reshape(DRAWS, *actual.shape)
         predicted = as_observed(rates, exposure, dispersion)

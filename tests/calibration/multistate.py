@@ -19,7 +19,9 @@ STATES = np.array(["H", "D", "Dead"])
 def model_of(variant, **settings):
     """Nothing is left for the data to decide, so the prior drawn from is the prior fitted."""
     clock = {"origin": ORIGIN, "period": PERIOD, "reference_year": REFERENCE_YEAR}
-    return bl.three_state(variant, terms=["age", "female"], **clock, **settings)
+    # Half the default width, so that every truth leaves a population to observe.
+    priors = {"trend": bl.Normal(sd=PERIOD / 25)}
+    return bl.three_state(variant, terms=["age", "female"], priors=priors, **clock, **settings)
 
 
 def cells_of(model, periods):

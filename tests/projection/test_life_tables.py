@@ -64,6 +64,18 @@ def test_process_risk_alone_is_narrower_and_jump_off_can_be_observed(lee_carter_
     np.testing.assert_allclose(rates["rate"][0, 0, ..., 0], cells["deaths"] / cells["exposure"])
 
 
+def test_the_default_jump_off_weighs_observed_rates_by_their_deaths(lee_carter_fit):
+    fit, cells = lee_carter_fit.thin(4), lee_carter_fit.cells.mortality.sel(year=2019)
+    fitted, blended = (
+        bl.forecast_rates(fit, [2019], **basis)["rate"].squeeze("year", drop=True)
+        for basis in ({"forecast": {"jump_off": "fitted"}}, {})
+    )
+    expected = fitted * cells["exposure"]
+    weight = expected / (expected + fit.posterior["mortality_dispersion"] ** -2)
+    mixed = fitted + weight * (cells["deaths"] / cells["exposure"] - fitted)
+    np.testing.assert_allclose(blended, mixed)
+
+
 def test_lee_carter_cannot_price_care(lee_carter_fit):
     with pytest.raises(bl.InputError, match="disabled states"):
         bl.price(lee_carter_fit, bl.Life(age=65, sex="male"), bl.LTC())

@@ -13,7 +13,7 @@ from bayes_ltc.reporting import style
 from bayes_ltc.reporting.drawings.multistate import check_years_ahead, mark_forecast
 from bayes_ltc.reporting.drawings.results import pooled
 from bayes_ltc.reporting.style import Drawing
-from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.basis import Basis, Forecast
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import Surface
 
@@ -83,7 +83,7 @@ def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
 
 def rates(fit: Fit) -> Drawing:
     """Crude and fitted rates by age, in the first and the last year."""
-    future = LeeCarterFuture(fit, Basis())
+    future = LeeCarterFuture(fit, Basis(forecast=Forecast(jump_off="fitted")))
 
     def panel(surface: Surface, sex: str, axes: Axes) -> None:
         ages, years = (fit.posterior[f"{surface}_{dim}"].to_numpy() for dim in ("age", "year"))

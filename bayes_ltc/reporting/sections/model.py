@@ -182,7 +182,8 @@ def _basis(subject: Subject) -> Table:
     if isinstance(subject.fit.model, LeeCarter):
         forecast = basis.forecast or Forecast()
         risk = "parameters and future shocks" if forecast.risk == "all" else "future shocks only"
-        items["Life table"] = f"{forecast.table}, from the last year's {forecast.jump_off} rates"
+        start = forecast.jump_off.replace("blended", "blend of fitted and observed")
+        items["Life table"] = f"{forecast.table}, from the last year's {start} rates"
         items["Uncertainty"] = risk
     else:
         items["Rates"] = "in policy year k, those of age + k in year + k"

@@ -52,7 +52,7 @@ def _refits(folder):
     caches = {"NUMBA_CACHE_DIR": str(folder / "numba")}
     caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder / 'pytensor'}"
     cold, _ = _seconds("run", ANALYSIS, folder, os.environ | caches)
-    priors = [{"sd": 0.1 * step} for step in range(1, 20)]
+    priors = [{"sd": step / 20} for step in range(1, 20)]
     study = bl.Study(analysis=ANALYSIS, vary={"model.priors.female": priors})
     seconds, table = _seconds("study", study, folder, os.environ | caches)
     assert table.groupby("quantity")["mean"].nunique().min() == 20 * len(ANALYSIS.lives)

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.data.counts import Counts
-from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference.cells import transition_of
 from bayes_ltc.posterior.record import Diagnostics
 from bayes_ltc.posterior.summary import parameter_table
@@ -31,17 +30,11 @@ def diagnose(
     )
 
 
-def data_notes(model: MultiState, data: Counts | Panel, cells: Counts) -> list[str]:
-    """What the prior decides because the data cannot."""
+def unseen_transitions(model: MultiState, cells: Counts) -> list[str]:
     transition = transition_of(model, cells.table)
     events = np.bincount(transition, cells.table["count"], len(model.transitions))
-    notes = [
+    return [
         f"No {name} transition was seen, so its prior decides its rate."
         for name, count in zip(model.transitions, events, strict=True)
         if count == 0
     ]
-    for variable in model.variables:
-        column = {"female": "sex", "trend": "year"}.get(variable, variable)
-        if data.table[column].nunique() == 1:
-            notes.append(f"The data have one value of {column}, so the prior decides its effect.")
-    return notes

@@ -15,7 +15,7 @@ from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference import kernels, leecarter, multistate
 from bayes_ltc.inference.cells import cell_totals, transition_of
 from bayes_ltc.inference.curves import Curves
-from bayes_ltc.inference.diagnostics import data_notes, diagnose
+from bayes_ltc.inference.diagnostics import diagnose, unseen_transitions
 from bayes_ltc.inference.frailty import Residuals
 from bayes_ltc.inference.intervals import Segments
 from bayes_ltc.inference.panels import PanelLikelihood, panel_likelihood
@@ -140,7 +140,7 @@ def _fit_multi_state(given: MultiState, data: Data, sampler: Sampler, progress: 
     if model.overdispersion:
         posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
     table, span = used.table, observed_periods(model, used)
-    notes = data_notes(model, used, cells)
+    notes = unseen_transitions(model, cells)
     if isinstance(data, Panel) and not panel:
         notes.append("Transitions are dated midway between visits, which understates disability.")
     if isinstance(data, Panel) and "weight" in data.table:

@@ -11,6 +11,7 @@ from bayes_ltc.inference.parameters import Parameters
 from bayes_ltc.inference.sampling import Reparameterisation, Start, Tensors
 from bayes_ltc.posterior.design import centres
 
+_LINE = ("intercept", "trend")
 _CLEAR_SIGNAL = 1.5
 """How far the strongest pattern in the residuals must stand above noise to be sampled as such."""
 
@@ -63,7 +64,10 @@ def frailty_coordinates(
         if loading @ free.loading_mean < 0:
             loading, shocks = -loading, -shocks
 
-    absorbing = np.stack([free.absorbing("intercept"), free.absorbing("trend")], axis=2)
+    information = residuals.events @ line**2
+    absorbing = np.stack(
+        [free.absorbing(t, information[:, k]) for k, t in enumerate(_LINE)], axis=2
+    )
     absorbed = pm.Data("absorbed", absorbing.reshape(len(free.mean), -1))
     to_frailty = pm.Data("frailty_axes", walk @ axes.T)
     to_line = pm.Data("frailty_line", fitted @ walk @ axes.T)

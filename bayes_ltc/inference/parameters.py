@@ -68,10 +68,16 @@ class Parameters:
         mode, _ = find_mode(density, guess, np.diag(self.sd))
         return mode, kernel(self.slopes(mode), calm, *data)[2]
 
-    def absorbing(self, term: str) -> np.ndarray:
-        """For each coefficient of this term, the mean loading of its transitions: a matrix."""
+    def absorbing(self, term: str, information: np.ndarray) -> np.ndarray:
+        """How much of each loading each coefficient of this term takes up: a matrix.
+
+        It is the mean over the coefficient's transitions, in so far as their ``information``
+        outweighs its prior. A coefficient that its prior fixes can take up nothing.
+        """
         on_term = self.slopes(np.eye(len(self.mean)))[:, :, self.model.all_terms.index(term)]
-        return on_term / np.maximum(on_term.sum(axis=1, keepdims=True), 1) @ self.loading_placement
+        odds = on_term @ information * self.sd**2
+        share = odds / (1 + odds) / np.maximum(on_term.sum(axis=1), 1)
+        return share[:, None] * on_term @ self.loading_placement
 
     def draws(self, values: dict[str, np.ndarray]) -> Draws:
         """Raw-scale draws from centred ones, which are (chain, draw, ...)."""

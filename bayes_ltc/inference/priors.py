@@ -67,7 +67,7 @@ def credibility(
     ----------
     width
         The prior SD of each log rate at the reference age: 0.2 allows about 20% either way. Each
-        slope may move a log rate by as much over 25 years of age or time, or between the sexes.
+        slope may move a log rate by as much over 25 years of age or 12.5 of time, or between the sexes.
     year
         The year whose rates are the standard; by default the fit's last observed period.
     settings
@@ -87,7 +87,7 @@ def credibility(
     variant = settings.get("variant", "static")
     kept = source.parameters if variant == source.variant else None
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
-    changes = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
+    changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
     model = source.replace(**(changes | settings))
     priors = {}
     for coefficient in model.coefficients:

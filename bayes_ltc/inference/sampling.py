@@ -67,8 +67,8 @@ class Samples(NamedTuple):
 class Whitened:
     """A declaration's log density in sampling coordinates, compiled."""
 
-    def __init__(self, declaration: Declaration) -> None:
-        self.declaration, model = declaration, declaration.model
+    def __init__(self, declaration: Declaration, progress: bool = False) -> None:
+        self.declaration, self.progress, model = declaration, progress, declaration.model
         self.sizes = [np.size(guess) for guess, _ in declaration.start.values()]
         self.shared = [*model.data_vars, *model.dim_lengths.values()]
         data = [np.array(each.get_value(), order="C") for each in self.shared]
@@ -95,6 +95,8 @@ class Whitened:
         return graph_replace(model.logp(), replace) + log_jacobian
 
     def _graph(self) -> tuple[list[Any], list[Any]]:
+        if self.progress:
+            print("Compiling this kind of model, which is needed only once.", file=sys.stderr)
         parts, inputs = [pt.dvector() for _ in self.sizes], [each.type() for each in self.shared]
         rules = ["canonicalize", "local_remove_check_parameter", "local_remove_all_assert"]
         value = rewrite_graph(self.log_density(parts), include=rules)
@@ -135,7 +137,7 @@ def _with_pymc(whitened: Whitened, seed: int, progress: bool, settings: dict[str
 
 
 def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool) -> Samples:
-    whitened = Whitened(declaration)
+    whitened = Whitened(declaration, progress)
     settings: dict[str, Any] = {
         "draws": sampler.draws,
         "tune": sampler.tune,

@@ -1,7 +1,7 @@
 """Sullivan's healthy life expectancy from a user's own life table."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd

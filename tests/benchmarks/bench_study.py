@@ -24,12 +24,13 @@ def _seconds(command, spec, folder, environment=None):
     file.write_text(spec.to_toml())
     words = [command, file, "--out", file.with_suffix(""), "--no-report"]
     began = time.perf_counter()
-    subprocess.run(
+    done = subprocess.run(
         [sys.executable, "-c", "from bayes_ltc.cli.app import main; main()", *words],
         env=environment,
-        check=True,
         capture_output=True,
+        text=True,
     )
+    assert done.returncode == 0, done.stderr
     return time.perf_counter() - began, pd.read_csv(file.with_suffix("") / "results.csv")
 
 

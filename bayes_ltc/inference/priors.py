@@ -67,7 +67,8 @@ def credibility(
     ----------
     width
         The prior SD of each log rate at the reference age: 0.2 allows about 20% either way. Each
-        slope may move a log rate by as much over 25 years of age or 12.5 of time, or between the sexes.
+        slope may move a log rate by as much over 25 years of age, over 12.5 years of time, or
+        between the sexes.
     year
         The year whose rates are the standard; by default the fit's last observed period.
     settings

@@ -33,7 +33,7 @@ def beside_msm(folder):
     midpoint = bl.fit(bl.three_state("trend", likelihood="midpoint"), bl.read_panel(panel))
     life, true = bl.Life(age=65, sex="male"), truth.summary()["mean"]
     for name, fit in {"truth": truth, "exact": exact, "midpoint": midpoint}.items():
-        table, premium = fit.summary(), bl.summarise(bl.price(fit, life, bl.LTC())).iloc[0]
+        table = fit.summary()
         inception = bl.project(fit, life)["rate"].sel(transition="H->D", attained_age=75).mean()
         yield row(
             work,
@@ -41,13 +41,10 @@ def beside_msm(folder):
             true.between(table["lower"], table["upper"]).sum(),
             "of 16",
         )
-        yield row(work, f"{name}: inception at 75", float(inception), "a year")
-        yield row(
-            work,
-            f"{name}: LTC premium",
-            "{mean:.0f} ({lower:.0f}, {upper:.0f})".format(**premium),
-            "",
-        )
+        covers = [bl.LTC(name="lifetime"), bl.LTC(name="three years", limit_months=36)]
+        for cover in bl.summarise(bl.price(fit, life, covers)).itertuples():
+            premium = f"{cover.mean:.0f} ({cover.lower:.0f}, {cover.upper:.0f})"
+            yield row(work, f"{name}: LTC premium, {cover.quantity}", premium, "")
     script.write_text(MSM)
     theirs = float(process("Rscript", script, panel).output)
     yield row(work, "msm's point estimate", theirs, "s")

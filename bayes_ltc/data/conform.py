@@ -175,6 +175,18 @@ def _conform_states(table: pd.DataFrame, model: MultiState) -> pd.DataFrame:
     return table
 
 
+def _note_late_deaths(table: pd.DataFrame, model: MultiState, account: Account) -> None:
+    """Deaths from a register can run past the last wave, when no survivor is seen beside them."""
+    time, dead = table[clock_of(table)], table["state"].isin(model.dead_states)
+    late = int((time[dead] > time[~dead].max()).sum())
+    if "year" in table and late >= max(5, 0.02 * dead.sum()):
+        account.note(
+            f"{late:,} deaths come after the last visit of anyone alive, which overstates "
+            "mortality unless everyone died. Remove them, or add a row with the state 'alive' "
+            "for each survivor at the end of follow-up."
+        )
+
+
 def _conform_panel(panel: Panel, model: MultiState, to_fit: bool) -> Panel:
     table, account = _columns(panel.table, model, visits.STANDARD), Account(panel.info)
     first = firsts(table)
@@ -188,6 +200,7 @@ def _conform_panel(panel: Panel, model: MultiState, to_fit: bool) -> Panel:
     table = _complete(table, model, ~lasts(table), account)
     if to_fit:
         _check_variation(table, model, account)
+    _note_late_deaths(table, model, account)
     if "weight" in table and not table["weight"][~lasts(table)].any():
         raise InputError("every weight is 0")
     names = [name for name in visits.STANDARD if name in table] + sorted(model.covariates)

@@ -18,7 +18,7 @@ from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
-from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.survey import Survey
 
 _RUN_IN_YEARS = 10.0
@@ -50,8 +50,8 @@ def _recruit(
         }
     )
     for name in model.covariates:
-        scale = model.covariate_scales.get(name)
-        if scale is None or (scale.mean, scale.sd) == (0, 1):
+        scale = model.covariate_scales.get(name, INDICATOR)
+        if scale == INDICATOR:
             people[name] = (rng.random(survey.people) < 0.5).astype(float)
         else:
             people[name] = scale.mean + scale.sd * rng.standard_normal(survey.people).round(1)

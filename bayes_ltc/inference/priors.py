@@ -14,7 +14,7 @@ from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, listing, warn
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.priors import Normal
@@ -77,9 +77,9 @@ def credibility(
     source = fit.multi_state("credibility")
     if not width > 0:
         raise InputError(f"width is a prior SD and must be above 0, not {width}")
-    if year is None and fit.record.years:
-        year = round(fit.record.years[1])
-    source = source.replace(reference_year=year)
+    year = settings.pop("reference_year", year) or fit.record.last_year
+    centres = {k: settings[k] for k in ("reference_age", "covariate_scales") if k in settings}
+    source = source.replace(reference_year=year, **centres)
     slopes = centred(source, fit.draws, 1)[0].mean(axis=0)
     if source.variant == "frailty":
         period = np.clip(period_index(source, year or 0), 1, fit.draws.frailty.shape[1]) - 1
@@ -90,6 +90,13 @@ def credibility(
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
     changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
     model = source.replace(**(changes | settings))
+    if dropped := set(source.variables) - {*model.variables, "trend"}:
+        raise InputError(
+            f"the standard's rates depend on {listing(sorted(dropped))}, so the model must too; "
+            "give the data that column, even if it has a single value"
+        )
+    if len(fit.record.sexes) == 1:
+        warn(f"The standard is for {fit.record.sexes[0]} lives only.")
     priors = {}
     for coefficient in model.coefficients:
         term, transition = coefficient.term, coefficient.transitions[0]

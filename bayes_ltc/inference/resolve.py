@@ -13,16 +13,20 @@ from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
 from bayes_ltc.spec.models import Model
-from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.priors import Normal
+
+
+def _evenly_spaced(counts: Counts) -> bool:
+    gaps = np.diff(np.unique(counts.table["year"]))
+    return len(gaps) > 0 and np.allclose(gaps, gaps[0], rtol=1e-10, atol=1e-11)
 
 
 def _wave_spacing(data: Counts | Panel) -> float:
     """The years between waves if that is even, and otherwise 1."""
     if isinstance(data, Counts):
         gaps = np.diff(np.unique(data.table["year"]))
-        even = len(gaps) and np.allclose(gaps, gaps[0])
-        return round(float(gaps[0]), 9) if even else 1.0
+        return float(gaps.mean()) if _evenly_spaced(data) else 1.0
     # Deaths fall between waves, so each person's last row is left out.
     table = data.table[data.table["id"].duplicated(keep="last")]
     if not table["id"].duplicated().any():
@@ -51,8 +55,10 @@ def period_count(model: MultiState, data: Counts | Panel) -> int:
 
 def _scale_of(values: pd.Series) -> Normal:
     if values.isin([0, 1]).all():
-        return Normal(mean=0, sd=1)
-    return Normal(mean=float(values.mean()), sd=float(values.std(ddof=0)) or 1.0)
+        return INDICATOR
+    scale = Normal(mean=float(values.mean()), sd=float(values.std(ddof=0)) or 1.0)
+    # A standardised covariate must not pass for an indicator.
+    return scale.replace(sd=1 + 1e-9) if scale == INDICATOR else scale
 
 
 def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts | Panel]:
@@ -74,7 +80,7 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
         )
     if "year" in table:
         first = float(table["year"].min())
-        origin = first if isinstance(data, Counts) else math.floor(first)
+        origin = first if isinstance(data, Counts) and _evenly_spaced(data) else math.floor(first)
         model = model.replace(
             origin=origin if model.origin is None else model.origin,
             period=model.period or _wave_spacing(data),
@@ -85,12 +91,15 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
     if model.variant != "static" and (periods := observed_periods(model, data)):
         first, last = periods
         check_limit("periods", last, MAX_PERIODS)
+        if table["year"].max() < 100 and np.diff(np.unique(table["year"])).max(initial=0) > 50:
+            raise InputError("the years seem to have two digits and to cross a century: give four")
         if first < 1:
             raise InputError(f"the data start before the model's origin, {model.origin:g}")
         if last <= first:
             raise InputError(
                 f"the {model.variant} variant needs data from two or more periods, and these are "
-                f"all in the one starting in {period_start(model, first):g}: use the static variant"
+                f"all in the one starting in {period_start(model, first):g}: use the static "
+                "variant, or a shorter period"
             )
         if model.reference_year is None:
             model = model.replace(reference_year=float(period_start(model, (first + last) // 2)))

@@ -1,5 +1,6 @@
 """Where a fit came from, and whether it can be trusted."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
@@ -81,3 +82,8 @@ class Record(Spec):
     diagnostics: Diagnostics | None = None
     versions: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @property
+    def last_year(self) -> int | None:
+        """The first whole year that starts in the last observed period."""
+        return math.ceil(self.years[1] - 1e-9) if self.years else None

@@ -37,7 +37,7 @@ class Holding(NamedTuple):
     policies: float
 
 
-def _amounts(rows: pd.DataFrame, streams: list[Stream]) -> np.ndarray:
+def _amounts(future: Future, rows: pd.DataFrame, streams: list[Stream]) -> np.ndarray:
     """(policy, stream). A default applies only where the table has no such column at all."""
     kinds = [stream.kind for stream in streams]
     columns = []
@@ -49,7 +49,9 @@ def _amounts(rows: pd.DataFrame, streams: list[Stream]) -> np.ndarray:
                 raise InputError(f"{name} is given, but that needs {needs}")
             continue
         if given is None and kind != "premium":
-            given = np.full(len(rows), LifeCareAnnuity.model_fields[name].default)
+            default = LifeCareAnnuity.model_fields[name].default
+            future.notes[f"The policies have no {name}, so it is taken as {default:,g}."] = None
+            given = np.full(len(rows), default)
         if given is None or not (given >= 0).all():
             bad = rows.index if given is None else rows.index[~(given >= 0)]
             raise InputError(f"{name} is missing or negative in rows {listing(bad)}")
@@ -69,7 +71,7 @@ def _holding(future: Future, key: dict[str, Any], rows: pd.DataFrame) -> Holding
         del terms["waiting_months"]
     units = {name: 1.0 for name in _AMOUNTS.values() if name in kind.model_fields}
     streams = streams_of(future, life, [kind.from_dict(terms | units)])
-    amounts = _amounts(rows, streams)
+    amounts = _amounts(future, rows, streams)
     counts = rows["count"].fillna(1).to_numpy(float) if "count" in rows else np.ones(len(rows))
     squares = amounts.T @ (amounts * counts[:, None])
     return Holding(life, streams, counts @ amounts, squares, float(counts.sum()))

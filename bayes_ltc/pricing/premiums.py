@@ -83,6 +83,13 @@ def _policy_years(future: Future, life: Life, policy: Policy) -> int:
     return min(future.years_of(life), policy.term_years or future.years_of(life))
 
 
+def _agreed_premium(future: Future, life: Life, policy: Policy) -> float:
+    """The net premium without any stress: a stress changes the experience, not the contract."""
+    calm = future_of(future.fit, future.basis.replace(stress=None))
+    values = values_by_state(calm, life, streams_of(calm, life, [policy]))
+    return net_premium(calm, policy, at_issue(calm, life, values))
+
+
 def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
     """Expected payments in each policy year, undiscounted, for one policy issued.
 
@@ -96,14 +103,13 @@ def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Datas
 
     def work(life: Life) -> xr.Dataset:
         streams = streams_of(future, life, [policy])
-        issue = at_issue(future, life, values_by_state(future, life, streams))
         paid = payments_by_year(future, life, streams)
         benefits = benefits_of(future, policy, paid)
         if policy.premium == "level":
             payable = paid[premium_stream(future.graph, policy)]
         else:
             payable = np.eye(len(benefits), 1) * np.ones_like(benefits)
-        premiums = policy.gross_up * net_premium(future, policy, issue) * payable
+        premiums = policy.gross_up * _agreed_premium(future, life, policy) * payable
         expenses = policy.expense_loading * premiums
         flows = {"benefits": benefits, "premiums": premiums, "expenses": expenses}
         flows["net_cash_flow"] = premiums - expenses - benefits
@@ -119,7 +125,7 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
 
     A reserve is the value of future benefits less that of future net premiums, just before any
     premium then due; so its mean at issue is 0 in the starting state. With a benefit limit it
-    assumes that none has been used.
+    assumes that none has been used. Under a stress the premium stays at its unstressed value.
 
     Returns
     -------
@@ -138,7 +144,7 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         streams = streams_of(future, life, [policy])
         years = _policy_years(future, life, policy)
         values = values_by_state(future, life, streams, years)
-        premium = net_premium(future, policy, at_issue(future, life, values))
+        premium = _agreed_premium(future, life, policy)
         reserve = benefits_of(future, policy, values)
         if policy.premium == "level":
             reserve -= premium * values[premium_stream(future.graph, policy)]

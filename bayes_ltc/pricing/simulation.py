@@ -143,7 +143,7 @@ def simulate_lives(
         ``premium_annuity``, the present value of 1 a month.
     """
     future = future_of(fit, basis)
-    chosen = policy_list(fit, policy)[0]
+    chosen = policy_list(fit, None if policy is None else [policy])[0]
     if histories < 1:
         raise InputError(f"histories must be at least 1, not {histories}")
     per_draw, graph = -(-histories // future.size), future.graph

@@ -120,7 +120,9 @@ class LeeCarterFuture(Future):
         """A surface along a life's next ``length`` ages, as (age, draw)."""
         assert life.sex is not None and life.year is not None
         elapsed = np.arange(length)
-        years = life.year + elapsed * (self.forecast.table == "cohort")
+        # The open group keeps the rates of the year in which it is reached: its members age.
+        moving = max(self.open_age - life.age, 0) if self.forecast.table == "cohort" else 0
+        years = life.year + np.minimum(elapsed, moving)
         values = self.surface(surface, life.sex, life.age + elapsed, years)
         if surface == "mortality":
             values = np.minimum(values * self.stress_factors(length), MAX_RATE)
@@ -144,10 +146,6 @@ class LeeCarterFuture(Future):
             raise InputError("the curtate convention applies to expectancies and life tables only")
         ages = life.age + np.arange(self.years_of(life))
         central = self.along("mortality", life, len(ages))
-        # As in the life table, the open group keeps the rate of the year in which it is reached.
-        if life.max_age is None:
-            reached = max(self.open_age - life.age, 0)
-            central[reached:] = central[reached]
         chances = death_chances(ages, central, self.open_age)
         force = -np.log1p(-np.minimum(chances, 1 - 1e-15))
         return lambda chunk: np.ascontiguousarray(force[:, None, chunk])

@@ -52,7 +52,10 @@ def single_year_table(
     if curtate:
         chances = rates / (1 + rates)
         survivors = survivors_from(chances)
-        return LifeTable(ages, survivors, survivors * (1 - chances))
+        whole_years = survivors * (1 - chances)
+        if not closed:
+            whole_years[-1] = survivors[-1] / rates[-1]
+        return LifeTable(ages, survivors, whole_years)
     chances = death_chances(ages, rates, open_age)
     if not closed:
         chances[-1] = 1.0

@@ -11,6 +11,7 @@ from bayes_ltc.projection.future import Future, Rates
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
+from bayes_ltc.spec.multistate import INDICATOR
 
 
 class MultiStateFuture(Future):
@@ -24,7 +25,7 @@ class MultiStateFuture(Future):
         self._frailty = fit.draws.frailty.T
 
     def complete(self, life: Life) -> Life:
-        model, years = self.model, self.fit.record.years
+        model = self.model
         if life.sex is None and "female" in model.variables:
             raise InputError("the model depends on sex, so the life needs one: male or female")
         if life.sex and "female" not in model.variables and len(self.fit.record.sexes) != 1:
@@ -32,7 +33,7 @@ class MultiStateFuture(Future):
         if "age" not in model.variables:
             self.notes["The model has no age term: rates are the same at every age."] = None
         self._check_covariates(life)
-        year = math.ceil(years[1] - 1e-9) if life.year is None and years else life.year
+        year = self.fit.record.last_year if life.year is None else life.year
         if year is None and model.variant != "static":
             raise InputError("the model depends on time, so the life needs a year")
         if model.variant == "frailty" and period_index(model, year or 0) < 1:
@@ -51,8 +52,10 @@ class MultiStateFuture(Future):
         for name, value in life.covariates.items():
             if name not in covariates:
                 raise InputError(unknown("covariate", name, covariates))
-            scale = self.model.covariate_scales.get(name)
-            if abs(value - (scale.mean if scale else 0)) > 4 * (scale.sd if scale else 1):
+            scale = self.model.covariate_scales.get(name, INDICATOR)
+            if scale == INDICATOR and not 0 <= value <= 1:
+                raise InputError(f"the covariate {name} is 0 or 1 in this fit, not {value:g}")
+            if abs(value - scale.mean) > 4 * scale.sd:
                 self.notes[f"The covariate {name} = {value:g} is far outside the data."] = None
         if missing := [name for name in covariates if name not in life.covariates]:
             raise InputError(

@@ -16,6 +16,8 @@ type Variant = Literal["static", "trend", "frailty"]
 Term = Annotated[str, AfterValidator(canonical)]
 
 DEFAULT_TERMS = ("age", "female")
+INDICATOR = Normal(mean=0, sd=1)
+"""The scale of a covariate that is 0 or 1."""
 _AGE_SPAN, _TIME_SPAN = 25.0, 12.5
 """Default priors let a log rate move by about 1 over this many years of age, or of time. Published
 trends reach 0.09 a year."""
@@ -49,7 +51,8 @@ class MultiState(StateGraph):
     disabled, ill
         The states that count as disabled (they trigger care benefits) and as chronically ill.
     healthy
-        The state that healthy life expectancy counts: H, or else the first state.
+        The state that healthy life expectancy counts, and in which lives start: H, or else the
+        first that is neither disabled nor ill.
     dead
         The dead states: by default those with no way out that are neither disabled nor ill.
     variant

@@ -82,8 +82,9 @@ class StateGraph(Spec):
 
     @property
     def healthy_state(self) -> str:
-        """Unless stated, H, or else the first state."""
-        return self.healthy or ("H" if "H" in self.live_states else self.pairs[0][0])
+        """Unless stated, H, or else the first state that is neither disabled nor ill."""
+        well = [state for state in self.live_states if state not in (*self.disabled, *self.ill)]
+        return self.healthy or ("H" if "H" in well else (well or self.pairs[0])[0])
 
     def kind_of(self, transition: str) -> str:
         """One of mortality, inception, recovery and other."""

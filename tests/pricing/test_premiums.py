@@ -176,6 +176,8 @@ def test_bad_terms_get_a_clear_error(life, policy, basis, message):
 def test_a_missing_covariate_is_named():
     with pytest.raises(bl.InputError, match="no value for the covariate urban"):
         bl.price(bl.published("fu-2018-china"), MAN)
+    with pytest.raises(bl.InputError, match="urban is 0 or 1"):
+        bl.price(bl.published("fu-2018-china"), MAN.replace(covariates={"urban": 2}))
 
 
 @pytest.mark.parametrize("change", [{"age": 20}, {"max_age": 125}, {"year": 2080}])

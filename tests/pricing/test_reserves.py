@@ -34,6 +34,17 @@ def test_cash_flows_add_up_to_the_premium_at_no_interest(policy):
     assert flows["net_cash_flow"].mean() == pytest.approx(0, abs=1e-6)
 
 
+def test_a_stress_does_not_reprice_a_policy_in_force():
+    base, stressed = (
+        bl.price(FRAILTY, WOMAN, bl.LTC(), stress=stress)["ltc"].mean()
+        for stress in (None, "disability")
+    )
+    reserve = bl.reserves(FRAILTY, WOMAN, bl.LTC(), stress="disability")["reserve"]
+    assert reserve.sel(policy_year=0, in_state="H").mean() == pytest.approx(float(stressed - base))
+    flows = bl.cash_flows(FRAILTY, WOMAN, bl.LTC(), stress="disability")
+    assert flows["premiums"].sum("policy_year").mean() == pytest.approx(float(base))
+
+
 def test_a_later_reserve_is_the_price_for_an_older_life():
     reserve = bl.reserves(FRAILTY, WOMAN, bl.LTC())["reserve"].sel(policy_year=10)
     older = WOMAN.replace(age=70, year=2022)

@@ -16,7 +16,7 @@ def test_a_constant_rate_gives_its_reciprocal_and_health_is_held_at_the_last_sur
     assert found["life_expectancy"].item() == pytest.approx(10)
     assert found["healthy_life_expectancy"].item() == pytest.approx(7.5)
     curtate = bl.expectancy(fit, NEWBORN, forecast=bl.Forecast(convention="curtate"))
-    assert curtate["life_expectancy"].item() == pytest.approx((1.1 ** -np.arange(1, 21)).sum())
+    assert curtate["life_expectancy"].item() == pytest.approx((1.1 ** -np.arange(1, 999)).sum())
 
 
 def test_grouped_ages_and_an_annuity_in_closed_form():
@@ -26,6 +26,12 @@ def test_grouped_ages_and_an_annuity_in_closed_form():
     grouped = lee_carter_with([0.01, 0.02, 0.4], ages=[60, 65, 70])
     survival = bl.life_table(grouped, bl.Life(age=60), abridged=True)["survivors"].squeeze()
     np.testing.assert_allclose(survival, np.exp([0, -0.05, -0.15]), rtol=1e-5)
+
+
+def test_a_last_age_can_only_shorten_a_life():
+    fit = lee_carter_with([0.15], ages=[85], drift=-0.02)
+    found = bl.expectancy(fit, [bl.Life(age=85), bl.Life(age=85, max_age=120)])["life_expectancy"]
+    np.testing.assert_allclose(found.squeeze(), np.array([1, 1 - np.exp(-0.15 * 35)]) / 0.15)
 
 
 def test_cohorts_follow_the_diagonal_and_periods_do_not():

@@ -67,6 +67,11 @@ def test_presets_have_the_papers_shapes():
     assert [terms.count(term) for term in ("intercept", "female", "age")] == [16, 3, 5]
 
 
+def test_the_healthy_state_is_not_simply_the_first_listed():
+    model = bl.MultiState(transitions=["Care->Dead", "Active->Care"], disabled=["Care"])
+    assert model.healthy_state == "Active"
+
+
 def test_printing_lists_every_prior_and_the_most_specific_wins():
     model = bl.three_state("frailty", priors={"age": bl.Normal(sd=2), "age[D->H]": bl.Normal(sd=3)})
     text = str(model)

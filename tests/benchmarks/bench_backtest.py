@@ -1,9 +1,5 @@
-"""Fit Lee-Carter to US deaths of 1972-2006, and score its forecasts of 2007-2019.
+"""Fit Lee-Carter to US deaths of 1972-2006, and score its forecasts of 2007-2019."""
 
-Run as a script, it takes the folder of the Human Mortality Database's US files.
-"""
-
-import json
 import sys
 from pathlib import Path
 
@@ -93,7 +89,3 @@ def run(hmd: Path = HMD) -> list[dict]:
         for method, found in results.items()
         for measure, value, unit in found
     ]
-
-
-if __name__ == "__main__":
-    print(json.dumps(run(*map(Path, sys.argv[1:])), indent=1))

@@ -41,6 +41,7 @@ def beside_msm(folder):
             true.between(table["lower"], table["upper"]).sum(),
             "of 16",
         )
+        yield row(work, f"{name}: inception at 75", float(inception), "a year")
         covers = [bl.LTC(name="lifetime"), bl.LTC(name="three years", limit_months=36)]
         for cover in bl.summarise(bl.price(fit, life, covers)).itertuples():
             premium = f"{cover.mean:.0f} ({cover.lower:.0f}, {cover.upper:.0f})"

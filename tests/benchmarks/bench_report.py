@@ -34,8 +34,3 @@ def run() -> list[dict]:
                 {"work": work, "measure": "size", "value": megabytes, "unit": "MB", "target": 5},
             ]
     return rows
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)

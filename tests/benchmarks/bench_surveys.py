@@ -1,6 +1,5 @@
 """Prepare a generated RAND-layout Stata file as large as the real one."""
 
-import json
 import subprocess
 import sys
 import tempfile
@@ -56,7 +55,3 @@ def run() -> list[dict]:
     ]
     keys = ("measure", "value", "unit", "target")
     return [{"work": work, **dict(zip(keys, each, strict=True))} for each in measures]
-
-
-if __name__ == "__main__":
-    print(json.dumps(run(), indent=2))

@@ -73,12 +73,12 @@ class Schedule:
         read = partial(open_data, source, model)
         return scenario.analysis, self._read("data", _reading(scenario), scenario, read)
 
-    def _to_value(self, scenario: Scenario) -> tuple[Any, Fit]:
+    def _to_value(self, scenario: Scenario) -> tuple[Any, Fit, str]:
         key, analysis = scenario.fit_key, scenario.analysis
         if analysis.fit:
-            return analysis, self._read("fit", key, scenario, partial(open_fit, analysis.fit))
+            return analysis, self._read("fit", key, scenario, partial(open_fit, analysis.fit)), key
         read = partial(load, self.store.fit_path(key))
-        return analysis, self._read("fit", key, scenario._replace(contents={}), read)
+        return analysis, self._read("fit", key, scenario._replace(contents={}), read), key
 
     def run(self, pool: Pool) -> Iterator[tuple[Scenario, Outcome]]:
         """Each pending scenario as it ends. Failures are not stored, so they are tried again."""

@@ -16,6 +16,7 @@ from bayes_ltc.spec.sampler import Sampler
 
 BATCHES = 20
 _PLACE = " life"
+_last_years: dict[tuple[str, str], tuple[list[dict[str, Any]], list[str]]] = {}
 
 
 def fitted(analysis: Analysis, data: Data, progress: bool | None = False) -> Fit:
@@ -47,9 +48,7 @@ def _status(fit: Fit) -> str:
     return "converged" if fit.converged else "not converged"
 
 
-def outcome(analysis: Analysis, fit: Fit) -> dict[str, Any]:
-    """What a study keeps of one scenario, as plain values."""
-    result = valued(analysis, fit)
+def _rows(result: xr.Dataset) -> list[dict[str, Any]]:
     columns = [str(name) for name, each in result.coords.items() if each.dims == ("life",)]
     numbered = result.assign_coords({_PLACE: ("life", np.arange(result.sizes["life"]))})
     rows = []
@@ -59,10 +58,25 @@ def outcome(analysis: Analysis, fit: Fit) -> dict[str, Any]:
         row.pop("warning", None)
         batches = _batch_means(draws[..., place].ravel())
         rows.append({**row, "life": place + 1, "columns": life, "batches": batches})
+    return rows
+
+
+def outcome(analysis: Analysis, fit: Fit, fit_key: str) -> dict[str, Any]:
+    """What a study keeps of one scenario, as plain values."""
+    lives, basis = list(analysis.lives), dict(analysis.basis)
+    # Expectancies are half the work, and depend on neither the policies nor the interest.
+    inputs = analysis.model_dump_json(include={"lives", "basis"}, exclude={"basis": {"interest"}})
+    if (key := (fit_key, inputs)) not in _last_years:
+        years = expectancy(fit, lives, **basis)
+        _last_years.clear()
+        _last_years[key] = _rows(years), years.attrs["warnings"]
+    rows, warnings = _last_years[key]
+    premiums = price(fit, lives, analysis.policies, **basis)
+    warnings = list(dict.fromkeys([*warnings, *premiums.attrs["warnings"]]))
     return {
-        "rows": rows,
+        "rows": rows + _rows(premiums),
         "status": _status(fit),
         "verdict": fit.verdict,
         "flag": fit.flag,
-        "warnings": [text for text in result.attrs["warnings"] if text != fit.verdict],
+        "warnings": [text for text in warnings if text != fit.verdict],
     }

@@ -122,9 +122,6 @@ def test_paquid_fits_as_a_users_own_four_level_model(shared_data, tmp_path):
             "mild->none", "moderate->mild", "severe->moderate",
         ]
         disabled = ["moderate", "severe"]
-        [sampler]
-        draws = 400
-        tune = 200
         [[lives]]
         age = 70
         sex = "female"

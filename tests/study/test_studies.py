@@ -49,6 +49,15 @@ def test_refits_only_what_changed_and_matches_a_lone_analysis(folder, counts_ana
     assert len(fits_made) == 2
 
 
+def test_expectancies_are_reused_only_while_their_inputs_are_the_same(published_analysis):
+    vary = {"basis.stress": ["longevity"], "lives.age": [70], "fit": ["published:li-2017/static"]}
+    # Each is tried straight after the base case, whose expectancies are then at hand.
+    for setting, values in (vary | {"basis.interest": [0.01]}).items():
+        study = bl.Study(analysis=published_analysis, vary={setting: values})
+        alone = bl.run_analysis(scenarios_of(study)[1].analysis).table
+        np.testing.assert_array_equal(run(study)["mean"].tail(len(alone)), alone["mean"])
+
+
 def test_an_edited_file_is_never_answered_from_the_cache(folder, counts_analysis, monkeypatch):
     def double_inception():
         counts = pd.read_csv("counts.csv")

@@ -1,6 +1,8 @@
 """The ``bayes-ltc`` command. Commands import what they need when they run, so help is quick."""
 
+import atexit
 import functools
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -70,6 +72,9 @@ _register("Analysis files", run.run, run.study)
 
 
 def main() -> None:
+    # Imports make a million lasting objects; sweeping them for cycles costs a second or two.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show a user's state name should not lose the result over it.
         if hasattr(stream, "reconfigure"):

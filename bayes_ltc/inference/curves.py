@@ -84,8 +84,25 @@ class Curves:
 
     def rough_fit(self, *, overdispersed: bool) -> tuple[np.ndarray, ...]:
         """Level and response coefficients, the index, its precision and the extra-Poisson SD."""
-        weight, extra = self.weight, np.array(0.0)
-        response, index = np.ones(len(self.ages)), np.zeros(len(self.years))
+        # Where ages move in opposite directions, an even start can end with response and index
+        # both reversed: a false mode, which every chain would then start from.
+        mean = (self.weight * self.working).sum(axis=1) / np.maximum(self.weight.sum(axis=1), 1e-9)
+        residuals = np.sqrt(self.weight) * (self.working - mean[:, None])
+        leading = np.linalg.svd(residuals, full_matrices=False)[0][:, 0]
+        leading /= np.sqrt(self.weight.mean(axis=1) + 1)
+        starts = np.ones(len(self.ages)), leading / (leading.mean() or 1.0)
+        fits = [self._alternate(start, overdispersed) for start in starts]
+        return min(fits, key=self._misfit)
+
+    def _misfit(self, fit: tuple[np.ndarray, ...]) -> float:
+        level, tilt, index = fit[:3]
+        fitted = (self.level_basis @ level)[:, None] + np.outer(
+            1 + self.response_basis @ tilt, index
+        )
+        return (self.weight * (self.working - fitted) ** 2).sum() + level @ level + tilt @ tilt
+
+    def _alternate(self, response: np.ndarray, overdispersed: bool) -> tuple[np.ndarray, ...]:
+        weight, extra, index = self.weight, np.array(0.0), np.zeros(len(self.years))
         for _ in range(6):
             rest = self.working - np.outer(response, index)
             level = _ridge(self.level_basis, weight.sum(axis=1), (weight * rest).sum(axis=1))

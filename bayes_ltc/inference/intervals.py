@@ -32,6 +32,7 @@ class Segments(NamedTuple):
     years: np.ndarray
     weights: np.ndarray
     tilt: np.ndarray
+    anchor: np.ndarray
 
     def log_probabilities(self, slopes: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Each segment's weighted log-likelihood."""
@@ -122,6 +123,7 @@ class Intervals:
             np.array(years, dtype=float),
             weights[order],
             np.zeros((len(self.model.transitions), design.shape[1])),
+            np.zeros((len(self.model.transitions), len(self.model.all_terms))),
         )
         return data, order
 

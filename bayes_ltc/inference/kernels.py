@@ -116,8 +116,13 @@ def panel_segments(
     years: np.ndarray,
     weights: np.ndarray,
     tilt: np.ndarray,
+    anchor: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """States seen at visits, plus a term that is linear in the parameters with slope ``tilt``."""
+    """States seen at visits, plus a correction whose gradient at the slopes ``anchor`` is ``tilt``.
+
+    The correction fades with a transition's rate, as the error that it corrects does. One that
+    was linear in the log rate would reward a rare transition for falling without end.
+    """
     rates = panel_rates(slopes, shocks, design)
     with_gradient = len(segments) > 0
     logs, by_rate = log_probabilities(
@@ -126,12 +131,17 @@ def panel_segments(
     joined, terms = by_rate.T @ design, slopes.shape[1]
     value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.empty(shocks.shape)
     for s in range(len(slopes)):
-        for k in range(terms):
-            value += tilt[s, k] * slopes[s, k]
-            by_slope[s, k] = joined[s, k] + tilt[s, k]
+        rise, correction = slopes[s, 0] - anchor[s, 0], tilt[s, 0]
+        fading = math.exp(min(rise, 0.0))
+        size = fading + max(rise, 0.0)
+        for k in range(1, terms):
+            correction += tilt[s, k] * (slopes[s, k] - anchor[s, k])
+            by_slope[s, k] = joined[s, k] + size * tilt[s, k]
         for t in range(shocks.shape[1]):
-            value += tilt[s, terms + t] * shocks[s, t]
-            by_shock[s, t] = joined[s, terms + t] + tilt[s, terms + t]
+            correction += tilt[s, terms + t] * shocks[s, t]
+            by_shock[s, t] = joined[s, terms + t] + size * tilt[s, terms + t]
+        value += size * correction
+        by_slope[s, 0] = joined[s, 0] + fading * correction
     return value, by_slope, by_shock
 
 

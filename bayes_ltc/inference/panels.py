@@ -52,12 +52,13 @@ def panel_likelihood(
     if len(sampled.years) > len(full.years) / 2:
         sampled = full
     calm = np.zeros((len(model.transitions), periods))
-    mode, excess = free.mode(kernels.panel_segments, sampled, guess, periods)
+    plain = sampled
+    mode, excess = free.mode(kernels.panel_segments, plain, guess, periods)
     for _ in range(0 if sampled is full else 2):
         slopes = free.slopes(mode)
         exact, near = (
-            np.hstack(kernels.panel_segments(slopes, calm, *each)[1:]) for each in (full, sampled)
+            np.hstack(kernels.panel_segments(slopes, calm, *each)[1:]) for each in (full, plain)
         )
-        sampled = sampled._replace(tilt=sampled.tilt + exact - near)
+        sampled = plain._replace(tilt=exact - near, anchor=slopes)
         mode, excess = free.mode(kernels.panel_segments, sampled, mode, periods)
     return PanelLikelihood(sampled, full, mode, excess)

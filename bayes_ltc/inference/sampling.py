@@ -31,7 +31,7 @@ type Tensors = dict[str, Any]
 type Start = dict[str, tuple[np.ndarray, np.ndarray | float]]
 type Reparameterisation = Callable[[Tensors], tuple[Tensors, Any]]
 
-_DEPTH = 10
+_DEPTH, _CAREFUL_ACCEPT = 10, 0.95
 _STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
 
 
@@ -112,6 +112,13 @@ class Whitened:
         centre, axes[:, free] = find_mode(self.density, guess, axes[:, free])
         self.density.centre[:], self.density.axes[:] = centre, axes
 
+    def is_skewed(self) -> bool:
+        """Whether the density falls much faster on one side of the mode, as for a rare rate."""
+        start, held = self.declaration.start, self.declaration.held
+        free = np.repeat([name not in held for name in start], self.sizes)
+        steps = 2 * np.eye(len(free))[free]
+        return any(abs(self.density(step)[0] - self.density(-step)[0]) > 1 for step in steps)
+
     def values_at(self, draws: np.ndarray) -> dict[str, np.ndarray]:
         """The model's unconstrained variables at draws of z, which are (chain, draw, z)."""
         parts = {pt.dvector(): pt.dtensor3() for _ in self.sizes}
@@ -143,17 +150,20 @@ def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool
         "tune": sampler.tune,
         "chains": sampler.chains,
     }
-    settings["target_accept"] = sampler.target_accept or declaration.target_accept
     # Chains take the cores; a threaded BLAS under them would only contend, and vary the rounding.
     with threadpool_limits(1, user_api="blas"):
         began = time.perf_counter()
         whitened.move_to_mode()
+        accept, depth = declaration.target_accept, declaration.depth
+        if sampler.target_accept or whitened.is_skewed():
+            accept, depth = sampler.target_accept or _CAREFUL_ACCEPT, _DEPTH
+        settings["target_accept"] = accept
         if sampler.sampler == "pymc":
             trace = _with_pymc(whitened, seed, progress, settings)
         else:
             trace = nutpie.sample(
                 whitened.density.for_nutpie("z"),
-                maxdepth=declaration.depth if sampler.target_accept is None else _DEPTH,
+                maxdepth=depth,
                 seed=seed,
                 cores=min(cores(), sampler.chains),
                 save_warmup=False,

@@ -71,7 +71,3 @@ def run() -> list[dict]:
     ]
     keys = "work", "measure", "value", "unit", "target"
     return [dict(zip(keys, row, strict=True)) for row in rows]
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayes_ltc as bl
 from bayes_ltc.data.select import select
+from bayes_ltc.inference.curves import Curves
 
 
 def test_the_synthetic_example_recovers_its_model(lee_carter_fit):
@@ -39,6 +41,19 @@ def test_gaps_zero_counts_and_the_level_form_fit():
     crude = health["unhealthy"].sum("year") / health["respondents"].sum("year")
     fitted = fit.posterior["health_level"].mean(["chain", "draw"])
     np.testing.assert_allclose(fitted, crude, atol=0.015)
+
+
+def test_the_start_is_not_reversed_when_ages_move_in_opposite_directions():
+    """Most deaths are at the ages whose response is negative."""
+    ages, years = np.arange(60, 80), np.arange(2000, 2015)
+    response, index = 1 + np.linspace(2.5, -2.5, 20), np.linspace(0.2, -0.2, 15)
+    exposure = np.outer(np.geomspace(1e3, 1e7, 20), np.ones(15))
+    deaths = exposure * 0.02 * np.exp(np.outer(response, index))
+    variables = {"deaths": (("age", "year"), deaths), "exposure": (("age", "year"), exposure)}
+    curves = Curves.of(
+        bl.lee_carter(), "mortality", xr.Dataset(variables, {"age": ages, "year": years})
+    )
+    np.testing.assert_allclose(curves.rough_fit(overdispersed=True)[2], index, atol=0.05)
 
 
 def test_the_usa_converges_and_agrees_with_the_thesis(shared_data):

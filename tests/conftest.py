@@ -42,7 +42,7 @@ def three_state_fit():
 
 @pytest.fixture(scope="session")
 def panel_fit():
-    return bl.fit(bl.three_state("trend"), bl.example("synthetic-panel"), draws=500, tune=200)
+    return bl.fit(bl.three_state("trend"), bl.example("synthetic-panel"))
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,9 @@ def run():
             "PYTENSOR_FLAGS": f"base_compiledir={folder}/pt",
         }
         cold = process(*command, **caches)
-        plain = warm(sys.executable, Path(__file__).with_name("plain_model.py"), counts, repeats=1)
+        baseline = sys.executable, Path(__file__).with_name("plain_model.py"), counts
+        process(*baseline, "--compile-only")
+        plain = process(*baseline)
     size, sampling = map(float, plain.output.split())
     speed, work = (
         record.diagnostics.ess_bulk / record.sampling_seconds,

@@ -26,7 +26,7 @@ def coefficient(term):
 
 
 with pm.Model() as model:
-    frailty = pm.GaussianRandomWalk("frailty", init_dist=pm.Normal.dist(), shape=period.max() + 1)
+    frailty = pm.GaussianRandomWalk("frailty", init_dist=pm.Normal.dist(), shape=int(period.max()) + 1)
     log_rate = (
         coefficient("intercept")
         + coefficient("age") * (cells["age"].to_numpy() - 75)
@@ -39,6 +39,8 @@ with pm.Model() as model:
     )
 
 compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
+if "--compile-only" in sys.argv:
+    sys.exit()
 start = time.perf_counter()
 trace = nutpie.sample(compiled, seed=1, chains=4, draws=1000, progress_bar=False)
 elapsed = time.perf_counter() - start

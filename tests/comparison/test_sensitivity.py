@@ -100,5 +100,6 @@ def test_results(hrs_fit, standard):
 
 
 def test_few_draws_are_warned_of(three_state_fit):
-    warnings = bl.prior_sensitivity(three_state_fit.thin(100)).attrs["warnings"]
-    assert any("Monte Carlo error alone" in text for text in warnings)
+    for draws, warned in ((20, True), (4000, False)):
+        warnings = bl.prior_sensitivity(three_state_fit.thin(draws)).attrs["warnings"]
+        assert any("Monte Carlo error alone" in text for text in warnings) == warned

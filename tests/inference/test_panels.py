@@ -123,7 +123,7 @@ def test_the_maximum_on_cav_is_that_of_msm(cav, terms, deviance, digits):
 
 
 def test_the_posterior_on_cav_agrees_with_the_rates_of_msm(cav):
-    fit = bl.fit(bl.MultiState(transitions=CAV, terms=[]), cav, draws=500, tune=200)
+    fit = bl.fit(bl.MultiState(transitions=CAV, terms=[]), cav)
     table = fit.summary()
     msm = np.log([0.12787, 0.042485, 0.22510, 0.34260, 0.040266, 0.13062, 0.30646])
     assert fit.converged

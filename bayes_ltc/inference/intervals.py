@@ -12,11 +12,10 @@ from bayes_ltc.inference import kernels
 from bayes_ltc.inference.cells import period_of
 from bayes_ltc.markov.graph import Edges
 from bayes_ltc.markov.segments import PIECES, START, log_probabilities
-from bayes_ltc.posterior.design import design_matrix
+from bayes_ltc.posterior.design import centres, design_matrix
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 
-_AGE_BIN = 4.0
 _UNSEEN = 0
 """The mask of a piece that does not end at a visit."""
 
@@ -33,6 +32,7 @@ class Segments(NamedTuple):
     weights: np.ndarray
     tilt: np.ndarray
     anchor: np.ndarray
+    reference: np.ndarray
 
     def log_probabilities(self, slopes: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Each segment's weighted log-likelihood."""
@@ -124,6 +124,7 @@ class Intervals:
             weights[order],
             np.zeros((len(self.model.transitions), design.shape[1])),
             np.zeros((len(self.model.transitions), len(self.model.all_terms))),
+            np.full(1, np.clip(centres(self.model).get("trend", 1), 1, self.periods) - 1, np.int32),
         )
         return data, order
 
@@ -154,7 +155,9 @@ class Intervals:
         course["place"] = np.arange(len(length)) - self.first.repeat(count)
         hashes = pd.util.hash_pandas_object(course, index=False).to_numpy()
         if "age" in model.variables:
-            bins["age"] = (starts["age"].to_numpy() + half) // _AGE_BIN
+            # The frailty needs finer dates, which coarser ages pay for.
+            width = 8.0 if model.variant == "frailty" else 4.0
+            bins["age"] = (starts["age"].to_numpy() + half) // width
         bins["course"] = np.add.reduceat(hashes, self.first)
         if model.variant != "static":
             width = (model.period or 1) / (3 if model.variant == "frailty" else 1)

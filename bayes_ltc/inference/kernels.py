@@ -117,11 +117,14 @@ def panel_segments(
     weights: np.ndarray,
     tilt: np.ndarray,
     anchor: np.ndarray,
+    reference: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """States seen at visits, plus a correction whose gradient at the slopes ``anchor`` is ``tilt``.
 
     The correction fades with a transition's rate, as the error that it corrects does. One that
-    was linear in the log rate would reward a rare transition for falling without end.
+    was linear in the log rate would reward a rare transition for falling without end. The rate is
+    that of the ``reference`` period, frailty included, so that moving a line from the frailty to
+    the intercept and trend changes nothing.
     """
     rates = panel_rates(slopes, shocks, design)
     with_gradient = len(segments) > 0
@@ -131,7 +134,8 @@ def panel_segments(
     joined, terms = by_rate.T @ design, slopes.shape[1]
     value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.empty(shocks.shape)
     for s in range(len(slopes)):
-        rise, correction = slopes[s, 0] - anchor[s, 0], tilt[s, 0]
+        shock = shocks[s, reference[0]]
+        rise, correction = slopes[s, 0] + shock - anchor[s, 0], tilt[s, 0] * (1 - shock)
         fading = math.exp(min(rise, 0.0))
         size = fading + max(rise, 0.0)
         for k in range(1, terms):
@@ -140,6 +144,7 @@ def panel_segments(
         for t in range(shocks.shape[1]):
             correction += tilt[s, terms + t] * shocks[s, t]
             by_shock[s, t] = joined[s, terms + t] + size * tilt[s, terms + t]
+        by_shock[s, reference[0]] += fading * correction - size * tilt[s, 0]
         value += size * correction
         by_slope[s, 0] = joined[s, 0] + fading * correction
     return value, by_slope, by_shock

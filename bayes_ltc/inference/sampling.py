@@ -31,7 +31,7 @@ type Tensors = dict[str, Any]
 type Start = dict[str, tuple[np.ndarray, np.ndarray | float]]
 type Reparameterisation = Callable[[Tensors], tuple[Tensors, Any]]
 
-_DEPTH, _CAREFUL_ACCEPT = 10, 0.95
+_DEPTH, _SAFE_ACCEPT, _CAREFUL_ACCEPT = 10, 0.9, 0.95
 _STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
 
 
@@ -155,7 +155,7 @@ def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool
         began = time.perf_counter()
         whitened.move_to_mode()
         accept, depth = declaration.target_accept, declaration.depth
-        if sampler.target_accept or whitened.is_skewed():
+        if sampler.target_accept or (accept < _SAFE_ACCEPT and whitened.is_skewed()):
             accept, depth = sampler.target_accept or _CAREFUL_ACCEPT, _DEPTH
         settings["target_accept"] = accept
         if sampler.sampler == "pymc":

@@ -17,7 +17,7 @@ q <- crudeinits.msm(s ~ year, id, data = d, qmatrix = rbind(c(0, 1, 1), c(1, 0, 
 time <- system.time(m <- msm(s ~ year, id, data = d, qmatrix = q, covariates = ~ a + f + t,
   deathexact = 3, hessian = FALSE, control = list(fnscale = nrow(d), maxit = 1000)))
 stopifnot(m$opt$convergence == 0)
-cat(time[["elapsed"]])
+cat(time[["user.self"]])
 """
 
 
@@ -48,7 +48,7 @@ def beside_msm(folder):
             yield row(work, f"{name}: LTC premium, {cover.quantity}", premium, "")
     script.write_text(MSM)
     theirs = float(process("Rscript", script, panel).output)
-    yield row(work, "msm's point estimate", theirs, "s")
+    yield row(work, "msm's point estimate, processor time", theirs, "s")
     yield row(work, "speed-up", theirs / ours.seconds, "times", "at least 10")
 
 

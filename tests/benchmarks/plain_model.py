@@ -26,7 +26,9 @@ def coefficient(term):
 
 
 with pm.Model() as model:
-    frailty = pm.GaussianRandomWalk("frailty", init_dist=pm.Normal.dist(), shape=int(period.max()) + 1)
+    frailty = pm.GaussianRandomWalk(
+        "frailty", init_dist=pm.Normal.dist(), shape=int(period.max()) + 1
+    )
     log_rate = (
         coefficient("intercept")
         + coefficient("age") * (cells["age"].to_numpy() - 75)

@@ -165,6 +165,18 @@ def test_grouping_moves_the_premium_by_under_half_a_percent(panel_fit):
     assert fit.record.diagnostics.grouping_error == pytest.approx(log_ratio.std(), rel=0.5)
 
 
+def test_a_grouped_frailty_fit_converges_and_covers_the_truth():
+    truth = bl.published("sherris-wei-2021-three-state", "frailty", draws=1)
+    fit = bl.fit(bl.three_state("frailty"), bl.simulate_panel(truth, people=5000, waves=5))
+    assert fit.converged, fit.verdict
+    assert fit.record.diagnostics.grouping_error is not None
+    life = bl.Life(age=75, sex="male", year=2002)
+    rates, true = (bl.project(each, life)["rate"].sel(attained_age=75) for each in (fit, truth))
+    assert (
+        abs(rates.mean(["chain", "draw"]) - true.squeeze()) < 4 * rates.std(["chain", "draw"])
+    ).all()
+
+
 def test_weights_count_people_in_proportion():
     weighted = VISITS.assign(weight=VISITS["id"].map({"a": 50, "b": 100, "c": 50}))
     doubled = pd.concat([VISITS, VISITS[VISITS["id"] == "b"].assign(id="d")])

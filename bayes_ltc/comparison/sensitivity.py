@@ -12,10 +12,12 @@ from bayes_ltc.comparison.cells import Cells, curves_of
 from bayes_ltc.comparison.evidence import MissingData, own_data
 from bayes_ltc.comparison.outcomes import grouping
 from bayes_ltc.comparison.tables import finished
+from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.inference import kernels
+from bayes_ltc.inference.cells import period_of, transition_of
 from bayes_ltc.inference.panels import panel_likelihood
 from bayes_ltc.inference.parameters import Parameters, centred
 from bayes_ltc.inference.resolve import period_count
@@ -51,7 +53,11 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     """The likelihood that was sampled, which is cheap enough to take at every draw."""
     model, sampler = fit.multi_state(), fit.record.sampler
     periods, group = period_count(model, panel), bool(sampler and sampler.group_intervals)
-    sampled = panel_likelihood(model, panel, periods, coefficients.mean(axis=0), group=group)[0]
+    assert isinstance(fit.cells, Counts)
+    cells, events = fit.cells.table, np.zeros((len(model.transitions), periods))
+    period = np.minimum(period_of(model, cells), periods - 1)
+    np.add.at(events, (transition_of(model, cells), period), cells["count"])
+    sampled = panel_likelihood(model, panel, events, coefficients.mean(axis=0), group=group)[0]
     draws = zip(*centred(model, fit.draws, periods), strict=True)
     return np.array([kernels.panel_segments(*draw, *sampled)[0] for draw in draws])
 

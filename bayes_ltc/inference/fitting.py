@@ -76,14 +76,15 @@ def _prepare(model: MultiState, given: Any, *, group: bool) -> _Prepared:
     cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
     free, periods = Parameters.of(model), period_count(model, data)
     totals, guess = cell_totals(model, cells, periods), _first_guess(free, cells)
+    events = totals.totals[:, -periods:]
     likelihood: Counts | Segments
     if isinstance(data, Panel):
-        panel = panel_likelihood(model, data, periods, guess, group=group)
+        panel = panel_likelihood(model, data, events, guess, group=group)
         likelihood, mode, excess = panel.sampled, panel.mode, panel.excess
     else:
         panel, likelihood = None, data
         mode, excess = free.mode(kernels.cell_totals, totals, guess, periods)
-    residuals = Residuals(totals.totals[:, -periods:], excess)
+    residuals = Residuals(events, excess)
     declaration = multistate.declare(model, likelihood, mode, residuals)
     return _Prepared(model, data, cells, periods, panel, declaration)
 

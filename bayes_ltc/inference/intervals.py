@@ -12,10 +12,11 @@ from bayes_ltc.inference import kernels
 from bayes_ltc.inference.cells import period_of
 from bayes_ltc.markov.graph import Edges
 from bayes_ltc.markov.segments import PIECES, START, log_probabilities
-from bayes_ltc.posterior.design import centres, design_matrix
+from bayes_ltc.posterior.design import centres, design_matrix, period_index
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 
+_AGE_BIN = 4.0
 _UNSEEN = 0
 """The mask of a piece that does not end at a visit."""
 
@@ -49,9 +50,12 @@ def _codes(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return codes, np.unique(codes, return_index=True)[1]
 
 
-def _averaging(group: np.ndarray, member: np.ndarray, weight: np.ndarray) -> sparse.csr_array:
-    """The matrix that takes weighted means of members within groups."""
-    return sparse.csr_array((weight / np.bincount(group, weight)[group], (group, member)))
+def _means(
+    rows: np.ndarray, group: np.ndarray, member: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """For each group, the weighted mean of its members' rows."""
+    shares = weight / np.bincount(group, weight)[group]
+    return sparse.csr_array((shares, (group, member)), (group.max() + 1, len(rows))) @ rows
 
 
 class Intervals:
@@ -155,13 +159,10 @@ class Intervals:
         course["place"] = np.arange(len(length)) - self.first.repeat(count)
         hashes = pd.util.hash_pandas_object(course, index=False).to_numpy()
         if "age" in model.variables:
-            # The frailty needs finer dates, which coarser ages pay for.
-            width = 8.0 if model.variant == "frailty" else 4.0
-            bins["age"] = (starts["age"].to_numpy() + half) // width
+            bins["age"] = (starts["age"].to_numpy() + half) // _AGE_BIN
         bins["course"] = np.add.reduceat(hashes, self.first)
         if model.variant != "static":
-            width = (model.period or 1) / (3 if model.variant == "frailty" else 1)
-            bins["year"] = (starts["year"].to_numpy() + half - (model.origin or 0)) // width
+            bins["year"] = period_index(model, starts["year"].to_numpy() + half)
         if "female" in model.variables:
             bins["female"] = (starts["sex"] == "female").to_numpy()
         for name, scale in model.covariate_scales.items():
@@ -170,33 +171,37 @@ class Intervals:
         return pd.DataFrame(bins)
 
     def grouped(self) -> Segments:
-        """Like segments as one, with each interval a single piece at the group's mean terms."""
+        """Like segments as one, with each interval a single piece at the group's mean terms.
+
+        With frailty an interval has a piece in each period, because those rates do not lie on a
+        line, and the mean of their logs would misstate the time at risk.
+        """
         group, example = _codes(self._bins())
         count = self.last - self.first + 1
-        begin = np.cumsum(count[example]) - count[example]
-        interval = np.arange(len(self.duration))
-        piece = begin[group].repeat(count) + interval - self.first.repeat(count)
+        ends = np.cumsum(count[example])
+        within = np.arange(len(self.duration)) - self.first.repeat(count)
+        slot = (ends - count[example])[group].repeat(count) + within
         weight = np.maximum(self.weight, 1e-300)
-        over_intervals = _averaging(piece, interval, weight.repeat(count))
-        within = _averaging(self.span, self.row, self.years)
-        design = (over_intervals @ within) @ self.design[: within.shape[1]]
-        mask = np.zeros(len(design), dtype=np.int64)
-        mask[piece] = self.mask
+        period = self.design[:, -self.periods :].argmax(axis=1) * (self.model.variant == "frailty")
+        keys, piece = np.unique(
+            slot[self.span] * self.periods + period[self.row], return_inverse=True
+        )
+        slot_of, time = keys // self.periods, weight.repeat(count)[self.span] * self.years
+        years = np.bincount(piece, time) / np.bincount(slot, weight.repeat(count))[slot_of]
+        after_slot = np.cumsum(np.bincount(slot_of))
+        mask = np.full(len(keys), _UNSEEN)
+        mask[after_slot[slot] - 1] = self.mask
 
-        at_end = _averaging(group, self.row[self.last_piece[self.last]], weight)
         dies = self.death_state[example] >= 0
-        death_row = np.where(dies, len(design) + np.cumsum(dies) - 1, -1)
+        at_end = _means(self.design, group, self.row[self.last_piece[self.last]], weight)[dies]
+        sizes = np.diff(after_slot[ends - 1], prepend=0)
         segments = [
             self.start_state[example],
-            begin,
-            count[example],
-            death_row,
+            np.cumsum(sizes) - sizes,
+            sizes,
+            np.where(dies, len(keys) + np.cumsum(dies) - 1, -1),
             self.death_state[example],
         ]
-        return self._assemble(
-            np.vstack([design, (at_end @ self.design[: at_end.shape[1]])[dies]]),
-            segments,
-            [np.arange(len(design)), mask],
-            over_intervals @ self.duration,
-            np.bincount(group, self.weight),
-        )[0]
+        design = np.vstack([_means(self.design, piece, self.row, time), at_end])
+        pieces = [np.arange(len(keys)), mask]
+        return self._assemble(design, segments, pieces, years, np.bincount(group, self.weight))[0]

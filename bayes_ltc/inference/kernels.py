@@ -13,6 +13,7 @@ from bayes_ltc.markov.graph import OPTIONS, kernel
 from bayes_ltc.markov.segments import log_probabilities
 
 _LARGEST_LOG_RATE = math.log(1e8)
+_FADES_BELOW = 0.3
 _summing_kernel = numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
 
 
@@ -121,10 +122,9 @@ def panel_segments(
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """States seen at visits, plus a correction whose gradient at the slopes ``anchor`` is ``tilt``.
 
-    The correction fades with a transition's rate, as the error that it corrects does. One that
-    was linear in the log rate would reward a rare transition for falling without end. The rate is
-    that of the ``reference`` period, frailty included, so that moving a line from the frailty to
-    the intercept and trend changes nothing.
+    The correction is linear, but fades once a transition's log rate is well below the anchor's, or
+    it would reward a rare transition for falling without end. That rate is the ``reference``
+    period's, frailty included, so moving a line from the frailty to the trend changes nothing.
     """
     rates = panel_rates(slopes, shocks, design)
     with_gradient = len(segments) > 0
@@ -135,18 +135,18 @@ def panel_segments(
     value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.empty(shocks.shape)
     for s in range(len(slopes)):
         shock = shocks[s, reference[0]]
-        rise, correction = slopes[s, 0] + shock - anchor[s, 0], tilt[s, 0] * (1 - shock)
-        fading = math.exp(min(rise, 0.0))
-        size = fading + max(rise, 0.0)
+        rise = slopes[s, 0] + shock - anchor[s, 0] + _FADES_BELOW
+        fading, correction = math.exp(min(rise, 0.0)), tilt[s, 0] * (1 - shock)
         for k in range(1, terms):
             correction += tilt[s, k] * (slopes[s, k] - anchor[s, k])
-            by_slope[s, k] = joined[s, k] + size * tilt[s, k]
+            by_slope[s, k] = joined[s, k] + fading * tilt[s, k]
         for t in range(shocks.shape[1]):
             correction += tilt[s, terms + t] * shocks[s, t]
-            by_shock[s, t] = joined[s, terms + t] + size * tilt[s, terms + t]
-        by_shock[s, reference[0]] += fading * correction - size * tilt[s, 0]
-        value += size * correction
-        by_slope[s, 0] = joined[s, 0] + fading * correction
+            by_shock[s, t] = joined[s, terms + t] + fading * tilt[s, terms + t]
+        value += fading * correction + tilt[s, 0] * max(rise, 0.0)
+        by_rise = tilt[s, 0] if rise > 0 else fading * correction
+        by_slope[s, 0] = joined[s, 0] + by_rise
+        by_shock[s, reference[0]] += by_rise - fading * tilt[s, 0]
     return value, by_slope, by_shock
 
 

@@ -39,25 +39,28 @@ class PanelLikelihood(NamedTuple):
 
 
 def panel_likelihood(
-    model: MultiState, panel: Panel, periods: int, guess: np.ndarray, *, group: bool
+    model: MultiState, panel: Panel, events: np.ndarray, guess: np.ndarray, *, group: bool
 ) -> PanelLikelihood:
     """Group like intervals if that pays, and remove the first-order error of doing so.
 
     The grouped likelihood is tilted to have the full one's gradient at the mode. So the two agree
-    on where the posterior is, and differ only slightly in its width.
+    on where the posterior is, and differ only slightly in its width. ``events`` are by
+    (transition, period).
     """
+    periods = events.shape[1]
     intervals, free = Intervals(model, panel, periods), Parameters.of(model)
     full, _ = intervals.in_full()
     sampled = intervals.grouped() if group and len(full.years) > _FEW_PIECES else full
     if len(sampled.years) > len(full.years) / 2:
         sampled = full
-    calm = np.zeros((len(model.transitions), periods))
     plain = sampled
     mode, excess = free.mode(kernels.panel_segments, plain, guess, periods)
     for _ in range(0 if sampled is full else 2):
         slopes = free.slopes(mode)
+        # Roughly where the frailty will put each period's rate: its residual, shrunk.
+        shocks = (model.variant == "frailty") * excess / (events + model.unit_of("loading") ** -2)
         exact, near = (
-            np.hstack(kernels.panel_segments(slopes, calm, *each)[1:]) for each in (full, plain)
+            np.hstack(kernels.panel_segments(slopes, shocks, *each)[1:]) for each in (full, plain)
         )
         sampled = plain._replace(tilt=exact - near, anchor=slopes)
         mode, excess = free.mode(kernels.panel_segments, sampled, mode, periods)

@@ -77,7 +77,8 @@ def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(case):
     value = kernels.panel_segments(slopes, shocks, *data)[0]
     assert value == pytest.approx(by_scipy(model, slopes, shocks), abs=1e-8)
     data = data._replace(
-        tilt=rng.normal(size=data.tilt.shape), anchor=slopes + rng.normal(0, 0.1, (12, 4))
+        tilt=rng.normal(size=data.tilt.shape),
+        anchor=slopes + rng.normal(0, [1, 0.1, 0.1, 0.1], (12, 4)),
     )
     _, *gradients = kernels.panel_segments(slopes, shocks, *data)
     for array, gradient in zip((slopes, shocks), gradients, strict=True):

@@ -40,7 +40,8 @@ with pm.Model() as model:
         "count", cells["exposure"].to_numpy() * pm.math.exp(log_rate), observed=cells["count"]
     )
 
-compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
+# Jittered age slopes would overflow; with no jitter at all the frailty has no gradient.
+compiled = nutpie.compile_pymc_model(model, jitter_rvs={frailty})
 if "--compile-only" in sys.argv:
     sys.exit()
 start = time.perf_counter()

@@ -11,14 +11,14 @@ from bayes_ltc.data.pieces import split
 from bayes_ltc.inference import kernels
 from bayes_ltc.inference.cells import period_of
 from bayes_ltc.markov.graph import Edges
-from bayes_ltc.markov.segments import PIECES, START, log_probabilities
+from bayes_ltc.markov.segments import PIECES, START, UNSEEN, log_probabilities
 from bayes_ltc.posterior.design import centres, design_matrix, period_index
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 
 _AGE_BIN = 4.0
-_UNSEEN = 0
-"""The mask of a piece that does not end at a visit."""
+_THIN = 0.1
+"""The smallest groups, which together hold this share of the weight, get bins twice as wide."""
 
 
 class Segments(NamedTuple):
@@ -38,7 +38,7 @@ class Segments(NamedTuple):
     def log_probabilities(self, slopes: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Each segment's weighted log-likelihood."""
         rates = kernels.panel_rates(slopes, shocks, self.design)
-        logs, _ = log_probabilities(rates, *self.edges, *self[2:7], False)
+        logs, _ = log_probabilities(rates, *self[1:7], False)
         return logs * self.weights
 
 
@@ -67,14 +67,16 @@ class Intervals:
         label, labels = pd.factorize(table["state"])
         named = [model.live_states if text == ALIVE else text.split(EITHER) for text in labels]
         allowed = np.array([np.isin(model.states, states) for states in named])
-        self.masks = np.vstack([np.ones(len(model.states)), allowed])
         state = np.where(allowed.sum(axis=1) == 1, allowed.argmax(axis=1), -1)[label]
 
         ends = np.flatnonzero(table["id"].duplicated().to_numpy())
         self.starts, time = table.iloc[ends - 1], table["year" if "year" in table else "age"]
         self.duration = time.to_numpy()[ends] - time.to_numpy()[ends - 1]
         dies = (state[ends] >= len(model.live_states)) & table["exact"].to_numpy(bool)[ends]
-        self.mask = np.where(dies, _UNSEEN, label[ends] + 1)
+        self.mask = np.where(dies, UNSEEN, label[ends] + 1)
+        self.masks = np.vstack([np.ones(len(model.states)), allowed])
+        # Unused masks are emptied, which spares following the dead when every death is dated.
+        self.masks[np.setdiff1d(range(1, len(self.masks)), self.mask)] = 0.0
         # A segment begins at every known state; it has one interval unless a state is uncertain.
         self.first = np.flatnonzero(state[ends - 1] >= 0)
         self.last = np.append(self.first[1:], len(ends)) - 1
@@ -103,8 +105,11 @@ class Intervals:
             cells[name] = starts[name].array[self.span]
         self.row, distinct = _codes(cells)
         cells = cells.iloc[distinct]
-        shares = np.eye(self.periods)[period_of(model, cells)]
-        self.design = np.hstack([design_matrix(model, cells, centred=True), shares])
+        self.design = design_matrix(model, cells, centred=True)
+        self.period = np.zeros(len(cells), dtype=np.int64)
+        if model.variant == "frailty":
+            self.period = period_of(model, cells)
+            self.design = np.hstack([self.design, np.eye(self.periods)[self.period]])
         self.last_piece = np.cumsum(np.bincount(self.span)) - 1
 
     def _assemble(
@@ -134,7 +139,7 @@ class Intervals:
 
     def in_full(self) -> tuple[Segments, np.ndarray]:
         """Split at every birthday and period boundary; also each segment's person."""
-        mask = np.full(len(self.span), _UNSEEN)
+        mask = np.full(len(self.span), UNSEEN)
         mask[self.last_piece] = self.mask
         end = self.last_piece[self.last]
         begin = np.append(0, end[:-1] + 1)
@@ -145,24 +150,22 @@ class Intervals:
         )
         return data, pd.factorize(self.starts["id"])[0][self.first][order]
 
-    def _bins(self) -> pd.DataFrame:
-        """What segments must share to be grouped."""
-        model, starts, half = (
-            self.model,
-            self.starts.iloc[self.first],
-            self.duration[self.first] / 2,
-        )
-        count = self.last - self.first + 1
+    def _bins(self, width: np.ndarray) -> pd.DataFrame:
+        """What segments must share to be grouped, given the relative width of each one's bins."""
+        model, starts = self.model, self.starts.iloc[self.first]
+        half, count = self.duration[self.first] / 2, self.last - self.first + 1
         bins = {"count": count, "start": self.start_state, "death": self.death_state}
-        length = np.round(2 * np.log2(np.maximum(self.duration, 0.25)))
-        course = pd.DataFrame({"mask": self.mask, "length": length})
+        bins["width"] = width
+        length = np.round(2 * np.log2(np.maximum(self.duration, 0.25)) / width.repeat(count))
+        course = pd.DataFrame({"mask": self.mask, "length": length.astype(np.int64)})
         course["place"] = np.arange(len(length)) - self.first.repeat(count)
         hashes = pd.util.hash_pandas_object(course, index=False).to_numpy()
         if "age" in model.variables:
-            bins["age"] = (starts["age"].to_numpy() + half) // _AGE_BIN
+            bins["age"] = (starts["age"].to_numpy() + half) // (_AGE_BIN * width)
         bins["course"] = np.add.reduceat(hashes, self.first)
         if model.variant != "static":
-            bins["year"] = period_index(model, starts["year"].to_numpy() + half)
+            period = period_index(model, starts["year"].to_numpy() + half)
+            bins["year"] = period if model.variant == "frailty" else period // width
         if "female" in model.variables:
             bins["female"] = (starts["sex"] == "female").to_numpy()
         for name, scale in model.covariate_scales.items():
@@ -170,26 +173,33 @@ class Intervals:
                 bins[f" {name}"] = starts[name].to_numpy() // (scale.sd / 2)
         return pd.DataFrame(bins)
 
+    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """A group costs the same whatever its size, but its error is in proportion to its size."""
+        group, _ = _codes(self._bins(np.ones(len(self.first), dtype=np.int64)))
+        sizes = np.bincount(group, self.weight)
+        ranked = np.sort(sizes)
+        least = ranked[np.searchsorted(ranked.cumsum(), _THIN * ranked.sum())]
+        return _codes(self._bins(1 + (sizes[group] < least)))
+
     def grouped(self) -> Segments:
         """Like segments as one, with each interval a single piece at the group's mean terms.
 
         With frailty an interval has a piece in each period, because those rates do not lie on a
         line, and the mean of their logs would misstate the time at risk.
         """
-        group, example = _codes(self._bins())
+        group, example = self._groups()
         count = self.last - self.first + 1
         ends = np.cumsum(count[example])
         within = np.arange(len(self.duration)) - self.first.repeat(count)
         slot = (ends - count[example])[group].repeat(count) + within
         weight = np.maximum(self.weight, 1e-300)
-        period = self.design[:, -self.periods :].argmax(axis=1) * (self.model.variant == "frailty")
         keys, piece = np.unique(
-            slot[self.span] * self.periods + period[self.row], return_inverse=True
+            slot[self.span] * self.periods + self.period[self.row], return_inverse=True
         )
         slot_of, time = keys // self.periods, weight.repeat(count)[self.span] * self.years
         years = np.bincount(piece, time) / np.bincount(slot, weight.repeat(count))[slot_of]
         after_slot = np.cumsum(np.bincount(slot_of))
-        mask = np.full(len(keys), _UNSEEN)
+        mask = np.full(len(keys), UNSEEN)
         mask[after_slot[slot] - 1] = self.mask
 
         dies = self.death_state[example] >= 0

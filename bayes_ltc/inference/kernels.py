@@ -9,10 +9,12 @@ import math
 import numba
 import numpy as np
 
+from bayes_ltc.markov.elementary import exp_in_place
 from bayes_ltc.markov.graph import OPTIONS, kernel
 from bayes_ltc.markov.segments import log_probabilities
 
 _LARGEST_LOG_RATE = math.log(1e8)
+_LARGEST_EXPONENT = 709.0
 _FADES_BELOW = 0.3
 _summing_kernel = numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
 
@@ -58,6 +60,12 @@ def cell_totals(
     terms, size = profiles.shape
     value, by_slope, by_shock = 0.0, np.empty(slopes.shape), np.empty(shocks.shape)
     factor, weight = np.empty(size), np.empty(size)
+    levels = shocks.copy()
+    for s in range(len(slopes)):
+        for k in range(terms):
+            for t in range(periods.shape[1]):
+                levels[s, t] += slopes[s, k] * periods[k, t]
+    exp_in_place(levels.reshape(-1), _LARGEST_EXPONENT)
     for s in range(len(slopes)):
         factor[:] = 0.0
         weight[:] = 0.0
@@ -67,18 +75,13 @@ def cell_totals(
             by_slope[s, k] = totals[s, k]
             for p in range(size):
                 factor[p] += slope * profiles[k, p]
-        for p in range(size):
-            factor[p] = math.exp(factor[p])
+        exp_in_place(factor, _LARGEST_EXPONENT)
         for t in range(periods.shape[1]):
-            level = shocks[s, t]
-            value += level * totals[s, terms + t]
-            for k in range(terms):
-                level += slopes[s, k] * periods[k, t]
-            level, expected = math.exp(level), 0.0
+            level, expected = levels[s, t], 0.0
             for p in range(size):
                 weight[p] += level * exposure[s, t, p]
                 expected += factor[p] * exposure[s, t, p]
-            value -= level * expected
+            value += shocks[s, t] * totals[s, terms + t] - level * expected
             by_shock[s, t] = totals[s, terms + t] - level * expected
             for k in range(terms):
                 by_slope[s, k] -= level * expected * periods[k, t]
@@ -92,16 +95,14 @@ def cell_totals(
 
 @kernel
 def panel_rates(slopes: np.ndarray, shocks: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """(row, transition), where ``design`` has the terms and then each period's share."""
+    """(row, transition), where ``design`` has the terms and, with frailty, each period's share."""
     transitions, terms = slopes.shape
     joined = np.empty((design.shape[1], transitions))
     for s in range(transitions):
         for k in range(len(joined)):
             joined[k, s] = slopes[s, k] if k < terms else shocks[s, k - terms]
     rates = design @ joined
-    for row in range(len(rates)):
-        for s in range(transitions):
-            rates[row, s] = math.exp(min(rates[row, s], _LARGEST_LOG_RATE))
+    exp_in_place(rates.reshape(-1), _LARGEST_LOG_RATE)
     return rates
 
 
@@ -129,10 +130,10 @@ def panel_segments(
     rates = panel_rates(slopes, shocks, design)
     with_gradient = len(segments) > 0
     logs, by_rate = log_probabilities(
-        rates, edges[0], edges[1], masks, segments, pieces, years, weights, with_gradient
+        rates, edges, masks, segments, pieces, years, weights, with_gradient
     )
     joined, terms = by_rate.T @ design, slopes.shape[1]
-    value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.empty(shocks.shape)
+    value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.zeros(shocks.shape)
     for s in range(len(slopes)):
         shock = shocks[s, reference[0]]
         rise = slopes[s, 0] + shock - anchor[s, 0] + _FADES_BELOW
@@ -140,7 +141,7 @@ def panel_segments(
         for k in range(1, terms):
             correction += tilt[s, k] * (slopes[s, k] - anchor[s, k])
             by_slope[s, k] = joined[s, k] + fading * tilt[s, k]
-        for t in range(shocks.shape[1]):
+        for t in range(design.shape[1] - terms):
             correction += tilt[s, terms + t] * shocks[s, t]
             by_shock[s, t] = joined[s, terms + t] + fading * tilt[s, terms + t]
         value += fading * correction + tilt[s, 0] * max(rise, 0.0)

@@ -62,6 +62,7 @@ def panel_likelihood(
         exact, near = (
             np.hstack(kernels.panel_segments(slopes, shocks, *each)[1:]) for each in (full, plain)
         )
-        sampled = plain._replace(tilt=exact - near, anchor=slopes)
+        tilt = (exact - near)[:, : plain.design.shape[1]].copy()
+        sampled = plain._replace(tilt=tilt, anchor=slopes)
         mode, excess = free.mode(kernels.panel_segments, sampled, mode, periods)
     return PanelLikelihood(sampled, full, mode, excess)

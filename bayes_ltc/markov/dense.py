@@ -52,7 +52,8 @@ def exponential_and_slope(
 ) -> tuple[np.ndarray, np.ndarray]:
     """exp(Q), and the derivative of left @ exp(Q) @ right in each hazard, after Van Loan (1978).
 
-    Q has ``hazards`` on the transitions; ``left`` and ``right`` have no negative entry.
+    Q has ``hazards`` on the transitions; ``left`` and ``right`` have no negative entry. A target
+    beyond their length is a state that nobody follows, so that transition is a pure loss.
     """
     size, largest = len(left), 1e-300
     for entry in right:
@@ -60,7 +61,8 @@ def exponential_and_slope(
     block = np.zeros((2 * size, 2 * size))
     for s in range(len(source)):
         for at in (0, size):
-            block[at + source[s], at + target[s]] += hazards[s]
+            if target[s] < size:
+                block[at + source[s], at + target[s]] += hazards[s]
             block[at + source[s], at + source[s]] -= hazards[s]
     for i in range(size):
         for j in range(size):
@@ -68,5 +70,6 @@ def exponential_and_slope(
     result, slope = exponential(block), np.empty(len(source))
     for s in range(len(source)):
         column = size + source[s]
-        slope[s] = largest * (result[target[s], column] - result[source[s], column])
+        arriving = result[target[s], column] if target[s] < size else 0.0
+        slope[s] = largest * (arriving - result[source[s], column])
     return result[:size, :size], slope

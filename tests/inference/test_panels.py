@@ -38,10 +38,10 @@ def segments_of(model, panel):
     return model, Intervals(model, panel, periods), periods
 
 
-def by_scipy(model, slopes, shocks):
+def by_scipy(visits, model, slopes, shocks):
     """Every person's likelihood, a tenth of a year at a time."""
     total = 0.0
-    for _, rows in VISITS.groupby("id"):
+    for _, rows in visits.groupby("id"):
         first = rows.iloc[0]
         chance = np.isin(model.states, first["state"]).astype(float)
         for (_, before), (_, visit) in zip(rows.iterrows(), rows.iloc[1:].iterrows(), strict=False):
@@ -61,10 +61,11 @@ def by_scipy(model, slopes, shocks):
     return total
 
 
-@pytest.mark.parametrize("case", ["ordinary", "equal rates", "very large rates"])
-def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(case):
+@pytest.mark.parametrize("visits", [VISITS, VISITS.assign(exact=1)], ids=["undated", "dated"])
+@pytest.mark.parametrize("case", ["ordinary", "equal rates", "very large rates", "some very large"])
+def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(case, visits):
     model = bl.five_state("frailty", origin=2000, period=2)
-    model, intervals, periods = segments_of(model, bl.read_panel(VISITS))
+    model, intervals, periods = segments_of(model, bl.read_panel(visits))
     data, rng = intervals.in_full()[0], np.random.default_rng(1)
     slopes, shocks = (
         rng.normal([-2, 0, 0, 0], [1, 0.05, 0.3, 0.1], (12, 4)),
@@ -74,8 +75,10 @@ def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(case):
         slopes, shocks = np.tile([-1.0, 0, 0, 0], (12, 1)), 0 * shocks
     if case == "very large rates":
         slopes[[model.transitions.index(t) for t in ("M->MD", "MD->M")], 0] = 9.0
+    if case == "some very large":
+        slopes[[model.transitions.index(t) for t in ("M->MD", "MD->M")], 2] = 8.0
     value = kernels.panel_segments(slopes, shocks, *data)[0]
-    assert value == pytest.approx(by_scipy(model, slopes, shocks), abs=1e-8)
+    assert value == pytest.approx(by_scipy(visits, model, slopes, shocks), abs=1e-8)
     data = data._replace(
         tilt=rng.normal(size=data.tilt.shape),
         anchor=slopes + rng.normal(0, [1, 0.1, 0.1, 0.1], (12, 4)),
@@ -176,6 +179,21 @@ def test_a_grouped_frailty_fit_converges_and_covers_the_truth():
     assert (
         abs(rates.mean(["chain", "draw"]) - true.squeeze()) < 4 * rates.std(["chain", "draw"])
     ).all()
+
+
+def test_grouping_keeps_the_posterior_s_width():
+    prepared = _prepare(bl.three_state("trend"), bl.example("synthetic-panel"), group=True)
+    mode, calm = prepared.panel.sampled.anchor, np.zeros((4, prepared.periods))
+
+    def errors(data):
+        def gradient(point):
+            return kernels.panel_segments(point.reshape(4, 4), calm, *data)[1].ravel()
+
+        return np.sqrt(
+            np.diag(np.linalg.inv(-optimize.approx_fprime(mode.ravel(), gradient, 1e-6)))
+        )
+
+    np.testing.assert_allclose(errors(prepared.panel.sampled), errors(prepared.panel.full), 0.03)
 
 
 def test_weights_count_people_in_proportion():

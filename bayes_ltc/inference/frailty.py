@@ -12,8 +12,9 @@ from bayes_ltc.inference.sampling import Reparameterisation, Start, Tensors
 from bayes_ltc.posterior.design import centres
 
 _LINE = ("intercept", "trend")
-_CLEAR_SIGNAL = 1.5
-"""How far the strongest pattern in the residuals must stand above noise to be sampled as such."""
+_CLEAR_SIGNAL = 2.0
+"""How far the residuals' largest singular value must exceed that of noise, which varies by about
+0.5 whatever the matrix's size, for their strongest pattern to be sampled as the frailty."""
 
 
 class Residuals(NamedTuple):
@@ -51,7 +52,7 @@ def frailty_coordinates(
         residuals.excess / np.sqrt(residuals.events + 1)
     )
     noise = np.sqrt(transitions) + np.sqrt(bends)
-    clear = bends > 0 and strength[0] > _CLEAR_SIGNAL * noise and not free.model.overdispersion
+    clear = bends > 0 and strength[0] > noise + _CLEAR_SIGNAL and not free.model.overdispersion
     loading, shocks = free.loading_mean, np.zeros(periods)
     if clear:
         path = (by_period[0] @ left * sizes / (sizes**2 + (sizes[0] / strength[0]) ** 2))[:bends]

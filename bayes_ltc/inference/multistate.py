@@ -56,8 +56,12 @@ def declare(
             start["dispersion"] = np.array(given.mean), 0.5
         pm.Potential("likelihood", _likelihood(model, data, slopes, shocks, dispersion, periods))
 
-    accept = 0.8 if len(start) == 1 else 0.9 if held else 0.95
-    return Declaration(declared, type(data).__name__, start, reparameterise, held, accept)
+    accept = 0.9 if held else 0.95 if model.overdispersion else 0.8
+    structure = type(data).__name__
+    # The size of a clear frailty is skewed, but has no wall for a long step to hit.
+    return Declaration(
+        declared, structure, start, reparameterise, held, accept, harmless=("frailty",)
+    )
 
 
 def _as_data(arrays: Any) -> list[Any]:

@@ -17,16 +17,16 @@ from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.priors import Normal
 
 
-def _evenly_spaced(counts: Counts) -> bool:
+def _even_spacing(counts: Counts) -> float | None:
     gaps = np.diff(np.unique(counts.table["year"]))
-    return len(gaps) > 0 and np.allclose(gaps, gaps[0], rtol=1e-10, atol=1e-11)
+    even = len(gaps) > 0 and np.allclose(gaps, gaps[0], rtol=1e-10, atol=1e-11)
+    return float(gaps.mean()) if even else None
 
 
 def _wave_spacing(data: Counts | Panel) -> float:
     """The years between waves if that is even, and otherwise 1."""
     if isinstance(data, Counts):
-        gaps = np.diff(np.unique(data.table["year"]))
-        return float(gaps.mean()) if _evenly_spaced(data) else 1.0
+        return _even_spacing(data) or 1.0
     # Deaths fall between waves, so each person's last row is left out.
     table = data.table[data.table["id"].duplicated(keep="last")]
     if not table["id"].duplicated().any():
@@ -80,7 +80,7 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
         )
     if "year" in table:
         first = float(table["year"].min())
-        origin = first if isinstance(data, Counts) and _evenly_spaced(data) else math.floor(first)
+        origin = first if isinstance(data, Counts) and _even_spacing(data) else math.floor(first)
         model = model.replace(
             origin=origin if model.origin is None else model.origin,
             period=model.period or _wave_spacing(data),

@@ -31,7 +31,7 @@ type Tensors = dict[str, Any]
 type Start = dict[str, tuple[np.ndarray, np.ndarray | float]]
 type Reparameterisation = Callable[[Tensors], tuple[Tensors, Any]]
 
-_DEPTH, _SAFE_ACCEPT, _CAREFUL_ACCEPT = 10, 0.9, 0.95
+_DEPTH, _SAFE_ACCEPT, _CAREFUL_ACCEPT, _LAST_ACCEPT = 10, 0.9, 0.95, 0.99
 _STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
 
 
@@ -44,7 +44,8 @@ class Declaration:
     log Jacobian. Variables that are ``held`` stay at their guess while the mode is found, because
     the joint mode would mislead. Declarations with equal ``structure`` share compiled code, so
     they must differ only in their `pm.Data` and the lengths of their dims. ``depth`` limits NUTS's
-    doublings at this ``target_accept``.
+    doublings at this ``target_accept``. Skewness calls for smaller steps, unless it is in variables
+    where it is known to be ``harmless``.
     """
 
     model: pm.Model
@@ -54,6 +55,7 @@ class Declaration:
     held: tuple[str, ...]
     target_accept: float
     depth: int = _DEPTH
+    harmless: tuple[str, ...] = ()
 
 
 class Samples(NamedTuple):
@@ -103,20 +105,22 @@ class Whitened:
         as_arguments = dict(zip(self.shared, inputs, strict=True))
         return [*parts, *inputs], clone_replace([value, *pt.grad(value, parts)], as_arguments)
 
+    def _all_but(self, names: tuple[str, ...]) -> np.ndarray:
+        return np.repeat([name not in names for name in self.declaration.start], self.sizes)
+
     def move_to_mode(self) -> None:
-        start, held = self.declaration.start, self.declaration.held
+        start = self.declaration.start
         guess = np.concatenate([np.ravel(each) for each, _ in start.values()])
         scales = [np.broadcast_to(scale, np.shape(each)).ravel() for each, scale in start.values()]
         axes = np.diag(np.concatenate(scales))
-        free = np.repeat([name not in held for name in start], self.sizes)
+        free = self._all_but(self.declaration.held)
         centre, axes[:, free] = find_mode(self.density, guess, axes[:, free])
         self.density.centre[:], self.density.axes[:] = centre, axes
 
     def is_skewed(self) -> bool:
         """Whether the density falls much faster on one side of the mode, as for a rare rate."""
-        start, held = self.declaration.start, self.declaration.held
-        free = np.repeat([name not in held for name in start], self.sizes)
-        steps = 2 * np.eye(len(free))[free]
+        tested = self._all_but(self.declaration.held + self.declaration.harmless)
+        steps = 2 * np.eye(len(tested))[tested]
         return any(abs(self.density(step)[0] - self.density(-step)[0]) > 1 for step in steps)
 
     def values_at(self, draws: np.ndarray) -> dict[str, np.ndarray]:
@@ -128,7 +132,7 @@ class Whitened:
         return dict(zip(values, evaluate(*self.split(draws)), strict=True))
 
 
-def _with_pymc(whitened: Whitened, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+def _with_pymc(whitened: Whitened, seed: int, settings: dict[str, Any]) -> Any:
     logging.getLogger("pymc").setLevel(logging.WARNING)
     with pm.Model(), redirect_stdout(sys.stderr):
         z = pm.Flat("z", shape=sum(whitened.sizes))
@@ -137,19 +141,40 @@ def _with_pymc(whitened: Whitened, seed: int, progress: bool, settings: dict[str
             nuts_sampler="pymc",
             random_seed=seed,
             cores=1,
-            progressbar=progress,
+            progressbar=whitened.progress,
             compute_convergence_checks=False,
             **settings,
         )
 
 
+def _run(
+    whitened: Whitened, sampler: Sampler, seed: int, accept: float, depth: int
+) -> tuple[np.ndarray, xr.Dataset]:
+    """Draws of z, and the sampler's statistics."""
+    settings: dict[str, Any] = sampler.model_dump(include={"draws", "tune", "chains"})
+    settings["target_accept"] = accept
+    if sampler.sampler == "pymc":
+        trace = _with_pymc(whitened, seed, settings)
+    else:
+        trace = nutpie.sample(
+            whitened.density.for_nutpie("z"),
+            maxdepth=depth,
+            seed=seed,
+            cores=min(cores(), sampler.chains),
+            save_warmup=False,
+            progress_bar=whitened.progress,
+            **settings,
+        )
+    draws = trace["posterior"]["z"].to_numpy()
+    # Both samplers answer an interrupt by returning what they have.
+    if draws.shape[:2] != (sampler.chains, sampler.draws) or np.isnan(draws).any():
+        raise KeyboardInterrupt
+    return draws, trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
+
+
 def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool) -> Samples:
+    """Unless the user has set the steps, start again with smaller ones if any draw diverges."""
     whitened = Whitened(declaration, progress)
-    settings: dict[str, Any] = {
-        "draws": sampler.draws,
-        "tune": sampler.tune,
-        "chains": sampler.chains,
-    }
     # Chains take the cores; a threaded BLAS under them would only contend, and vary the rounding.
     with threadpool_limits(1, user_api="blas"):
         began = time.perf_counter()
@@ -157,23 +182,10 @@ def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool
         accept, depth = declaration.target_accept, declaration.depth
         if sampler.target_accept or (accept < _SAFE_ACCEPT and whitened.is_skewed()):
             accept, depth = sampler.target_accept or _CAREFUL_ACCEPT, _DEPTH
-        settings["target_accept"] = accept
-        if sampler.sampler == "pymc":
-            trace = _with_pymc(whitened, seed, progress, settings)
-        else:
-            trace = nutpie.sample(
-                whitened.density.for_nutpie("z"),
-                maxdepth=depth,
-                seed=seed,
-                cores=min(cores(), sampler.chains),
-                save_warmup=False,
-                progress_bar=progress,
-                **settings,
-            )
+        draws, statistics = _run(whitened, sampler, seed, accept, depth)
+        if statistics["diverging"].any() and not sampler.target_accept:
+            if progress:
+                print("Some draws diverged. Sampling again with smaller steps.", file=sys.stderr)
+            draws, statistics = _run(whitened, sampler, seed, _LAST_ACCEPT, _DEPTH)
         seconds = time.perf_counter() - began
-        draws = trace["posterior"]["z"].to_numpy()
-        # Both samplers answer an interrupt by returning what they have.
-        if draws.shape[:2] != (sampler.chains, sampler.draws) or np.isnan(draws).any():
-            raise KeyboardInterrupt
-        statistics = trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
         return Samples(whitened.values_at(draws), statistics, seconds)

@@ -44,8 +44,8 @@ class Diagnostics(Spec):
             )
         if self.divergences:
             found.append(
-                f"{self.divergences} draws diverged: raise target_accept to 0.99, or tighten the "
-                "priors of rarely seen transitions"
+                f"{self.divergences} draws diverged: tighten the priors of rarely seen "
+                "transitions, or set target_accept above 0.99"
             )
         if (self.grouping_error or 0) > MAX_GROUPING_ERROR:
             found.append(

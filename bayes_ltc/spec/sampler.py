@@ -18,7 +18,8 @@ class Sampler(Spec):
     chains, draws, tune
         The number of chains, and of kept and of warm-up draws in each.
     target_accept
-        Higher values take smaller steps. By default each model's own choice.
+        Higher values take smaller steps. By default each model's own choice, and if any draw
+        diverges the sampling starts again at 0.99.
     sampler
         ``"nutpie"`` or PyMC's own, ``"pymc"``.
     group_intervals

@@ -10,6 +10,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Hashable
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numba
@@ -19,7 +20,11 @@ import pytensor
 from numba import types
 from numba.core.errors import TypingError
 from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
+from pytensor.graph import node_rewriter, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.tensor.basic import Split
 
 from bayes_ltc.inference.kernels import product, transposed_product
 from bayes_ltc.inference.ops import source_version
@@ -59,6 +64,16 @@ def _put(whole: np.ndarray, at: int, part: np.ndarray) -> None:
         whole[at + k] = part[k]
 
 
+@node_rewriter([Split])
+def _split_by_slicing(_: Any, node: Any) -> list[Any] | None:
+    """A random walk's density splits a vector, and Numba takes seconds to compile `np.split`."""
+    whole, sizes = node.inputs
+    if whole.ndim != 1:
+        return None
+    ends = [0, *accumulate(sizes[k] for k in range(len(node.outputs)))]
+    return [whole[begin:end] for begin, end in pairwise(ends)]
+
+
 def _compile(key: str, arrays: list[np.ndarray], graph: Graph) -> Any:
     views = []
     for row, array in enumerate(arrays):
@@ -82,18 +97,21 @@ def _compile(key: str, arrays: list[np.ndarray], graph: Graph) -> Any:
 
     def entry() -> Any:
         function = compile_numba_function_src(source, name, scope, cache_key=key)
-        return numba.cfunc(signature, cache=True)(function)
+        with pytensor.config.change_flags(numba__fastmath=False, numba__cache=True):
+            return numba.cfunc(signature, cache=True)(function)
 
     try:
         return entry()
     except TypingError:
-        # It is not on disk, so the graph is needed after all. Reordered arithmetic would make
-        # the draws depend on what the caches held.
-        with pytensor.config.change_flags(numba__fastmath=False):
+        # It is not on disk, so the graph is needed after all. Caching each of its ops as well, or
+        # wrapping it for Python, would have LLVM optimise everything twice more. Reordered
+        # arithmetic would make the draws depend on what the caches held.
+        with pytensor.config.change_flags(numba__fastmath=False, numba__cache=False):
             inputs, outputs = graph()
+            outputs = rewrite_graph(outputs, include=[], custom_rewrite=in2out(_split_by_slicing))
             function = pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
-            scope["graph"] = function.vm.jit_fn
-            return entry()
+            scope["graph"] = numba_njit(function.vm.jit_fn.py_func)
+        return entry()
 
 
 def _copy_point(size: int, _: int, point: Any, out: Any, addresses: Any) -> int:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,11 +26,15 @@ def names_a_file(setting: str, value: Any) -> bool:
     return setting in FILE_SETTINGS and isinstance(value, str) and not value.startswith(_BUILT_IN)
 
 
-def anchored(value: Any, folder: Path, setting: str = "") -> Any:
-    """A setting's value, or a whole analysis, with its files found from this folder."""
+def map_files(value: Any, change: Callable[[str], str], setting: str = "") -> Any:
+    """A setting's value, or a whole analysis, with the path of each file changed."""
     if isinstance(value, dict):
-        return {k: anchored(v, folder, f"{setting}.{k}".lstrip(".")) for k, v in value.items()}
-    return str(folder / Path(value).expanduser()) if names_a_file(setting, value) else value
+        return {k: map_files(v, change, f"{setting}.{k}".lstrip(".")) for k, v in value.items()}
+    return change(value) if names_a_file(setting, value) else value
+
+
+def found_from(folder: Path) -> Callable[[str], str]:
+    return lambda path: str(folder / Path(path).expanduser())
 
 
 def files_in(value: Any, setting: str = "") -> Iterator[tuple[str, str]]:
@@ -139,6 +143,6 @@ class Analysis(Spec):
     @classmethod
     def read(cls, path: str | Path) -> Self:
         """Read a TOML file, whose paths are relative to itself, and report all its mistakes."""
-        values = anchored(read_toml(path), Path(path).absolute().parent)
+        values = map_files(read_toml(path), found_from(Path(path).absolute().parent))
         refuse(path, mistakes_in(cls, values) + missing_files(values))
         return cls.from_dict(values)

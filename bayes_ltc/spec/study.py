@@ -2,14 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import tomli_w
 from pydantic import Field, field_validator, model_validator
 from pydantic_core import to_jsonable_python
 
-from bayes_ltc.spec.analysis import Analysis, anchored, missing_files, mistakes_in, refuse
+from bayes_ltc.spec.analysis import (
+    Analysis,
+    found_from,
+    map_files,
+    missing_files,
+    mistakes_in,
+    refuse,
+)
 from bayes_ltc.spec.base import Spec, read_toml
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.limits import MAX_SCENARIOS, check_limit
@@ -18,6 +26,8 @@ from bayes_ltc.spec.multistate import MultiState
 
 BASE = "base"
 """The name of the base case, and in ``vary`` the value that leaves a setting as it is there."""
+UNSET = "unset"
+"""The value that removes an optional setting, such as a limit: TOML has no None."""
 
 
 def as_written(model: Model) -> dict[str, Any]:
@@ -43,6 +53,14 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else to_jsonable_python(value, fallback=str)
 
 
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_without_none(part) for part in value]
+    return UNSET if value is None else value
+
+
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads ``basis.interest`` without quotes as a table in a table."""
     for key, value in table.items():
@@ -63,7 +81,7 @@ class Study(Spec):
         The base case: an `Analysis`, or the path of its file.
     vary
         Values for each setting, named as in ``{"basis.interest": [0.02, 0.04]}``. The value
-        ``"base"`` leaves the setting as it is in the base case.
+        ``"base"`` leaves the setting as it is in the base case, and None or ``"unset"`` removes it.
     design
         Change the settings ``"one-at-a-time"``, or take every combination as a ``"grid"``.
     scenarios
@@ -94,7 +112,7 @@ class Study(Spec):
                 raise ValueError(f"a value of {setting} is listed twice")
         if len(dict(found)) < len(found):
             raise ValueError("a setting is listed twice")
-        return dict(found)
+        return {setting: [None if v == UNSET else v for v in values] for setting, values in found}
 
     @field_validator("scenarios")
     @classmethod
@@ -108,7 +126,10 @@ class Study(Spec):
                     raise ValueError(
                         f'in {name!r}, write each setting in quotes, as "{setting}.KEY" = VALUE'
                     )
-        return _plain(scenarios)
+        return {
+            name: {setting: None if v == UNSET else v for setting, v in changes.items()}
+            for name, changes in _plain(scenarios).items()
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -126,6 +147,9 @@ class Study(Spec):
         found = [{setting: v for setting, v in each if v != BASE} for each in chosen]
         return [changes for changes in found if changes]
 
+    def to_toml(self) -> str:
+        return tomli_w.dumps(_without_none(self.to_dict()))
+
     @classmethod
     def read(cls, path: str | Path) -> Self:
         """Read a TOML file, whose paths are relative to itself."""
@@ -134,14 +158,23 @@ class Study(Spec):
         if isinstance(base := values.get("analysis"), str):
             values["analysis"] = folder / Path(base).expanduser()
         elif isinstance(base, dict):
-            values["analysis"] = anchored(base, folder)
+            values["analysis"] = map_files(base, found_from(folder))
             missing = missing_files(values["analysis"])
         refuse(path, mistakes_in(cls, values) + missing)
-        study = cls.from_dict(values)
-        return study.replace(
-            vary={
-                setting: [v if v == BASE else anchored(v, folder, setting) for v in choices]
-                for setting, choices in study.vary.items()
-            },
-            scenarios={name: anchored(each, folder) for name, each in study.scenarios.items()},
-        )
+        return _with_varied_files(cls.from_dict(values), found_from(folder))
+
+
+def _with_varied_files[S: Study](study: S, change: Callable[[str], str]) -> S:
+    return study.replace(
+        vary={
+            setting: [v if v == BASE else map_files(v, change, setting) for v in choices]
+            for setting, choices in study.vary.items()
+        },
+        scenarios={name: map_files(each, change) for name, each in study.scenarios.items()},
+    )
+
+
+def with_files(study: Study, change: Callable[[str], str]) -> Study:
+    """The study with the path of every file changed."""
+    base = map_files(study.analysis.to_dict(), change)
+    return _with_varied_files(study, change).replace(analysis=base)

@@ -80,4 +80,9 @@ def conflicts(analysis: Analysis, open_fit: Callable[[str], Fit]) -> list[str]:
                 )
     if analysis.basis.forecast and graph is model:
         found.append("basis.forecast: applies to Lee-Carter models, not multi-state ones")
+    elif analysis.basis.forecast and analysis.basis.forecast.convention == "curtate":
+        found.append(
+            "basis.forecast.convention: an analysis also prices, and premiums are never curtate; "
+            "use expectancy or life-table for that"
+        )
     return found

@@ -10,7 +10,8 @@ from bayes_ltc.reporting.blocks import Block
 from bayes_ltc.reporting.labels import life_names, quantity_name, quantity_unit
 from bayes_ltc.reporting.numbers import estimate, estimate_cell, percent
 from bayes_ltc.reporting.page import Bullets, Code, Picture, Section, Table, write_page
-from bayes_ltc.spec.study import BASE, Study
+from bayes_ltc.reporting.subject import file_name
+from bayes_ltc.spec.study import BASE, Study, with_files
 from bayes_ltc.study.jobs import Failure
 from bayes_ltc.study.scenarios import Scenario
 from bayes_ltc.study.schedule import Outcome
@@ -46,7 +47,7 @@ def _charts(
             panels[f"{name}: {base} in the base case"] = effects(study, scenarios, rows)
         unit = ", years" if quantity_unit(quantity) == "years" else ""
         if figure := tornado(panels, unit, flag):
-            caption = f"{quantity_name(quantity)}: the change in the mean at each setting's values"
+            caption = f"{quantity_name(quantity)}: each setting's values against the base case's"
             grid = ", averaged over the other settings" if study.design == "grid" else ""
             star = ". * marks a fit that has not converged" if "converged" in flag else ""
             blocks.append(Picture(figure, f"{caption}{grid}{star}."))
@@ -116,6 +117,6 @@ def write_report(
         Section("What moves the results", charts),
         Section("Scenarios", [scope, *(_results(listed, *life) for life in lives.items())]),
         Section("Convergence and warnings", _verdicts(each)),
-        Section("Settings", [Code(study.to_toml())]),
+        Section("Settings", [Code(with_files(study, file_name).to_toml())]),
     ]
     write_page(study.title or "Sensitivity study", sections, path, flags=flags)

@@ -10,7 +10,7 @@ from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sampler import Sampler
-from bayes_ltc.spec.study import BASE, Study
+from bayes_ltc.spec.study import BASE, UNSET, Study
 from bayes_ltc.study.checks import conflicts
 from bayes_ltc.study.settings import Settings
 from bayes_ltc.study.store import digest, file_digest
@@ -55,6 +55,8 @@ def text_of(value: Any) -> str:
         return "[" + ", ".join(map(text_of, value)) + "]"
     if isinstance(value, float):
         return f"{value:.12g}"
+    if value is None:
+        return UNSET
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -113,12 +115,18 @@ def scenarios_of(study: Study) -> list[Scenario]:
     repeated = [name for name, count in Counter(name for name, _ in named).items() if count > 1]
     refuse("the study", _grouped(mistakes) + [f"two scenarios are called {n!r}" for n in repeated])
 
-    unchanged = {key: settings.value_of(key) for _, changes in named for key in changes}
+    varied = dict.fromkeys(key for _, changes in named for key in changes)
+
+    def columns(analysis: Analysis, changes: dict[str, Any]) -> dict[str, Any]:
+        """Read from the scenario itself, since one setting may reach into another."""
+        own = Settings(analysis, analysis.model or opened(str(analysis.fit)).model)
+        return {key: changes[key] if key in changes else own.value_of(key) for key in varied}
+
     return [
         Scenario(
             name,
             changes,
-            shorten(unchanged | changes),
+            shorten(columns(analysis, changes)),
             analysis,
             {path: hashed(path) for _, path in files_in(analysis.to_dict())},
         )

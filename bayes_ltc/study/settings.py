@@ -16,7 +16,7 @@ _TERMS = list(dict.fromkeys(term for kind in PRODUCTS.values() for term in kind.
 
 
 class Settings:
-    """The base case of a study, which has this model."""
+    """The settings of an analysis, which has this model."""
 
     def __init__(self, analysis: Analysis, model: Model) -> None:
         cares = isinstance(model, MultiState) and model.disabled
@@ -53,11 +53,14 @@ class Settings:
         return [[section, place, *keys] for place in places]
 
     def value_of(self, setting: str) -> Any:
-        """The base case's value, or None if it has none or several."""
+        """The value here, or None if there is none or there are several."""
         if setting == "model":
             return self.written.get(setting)
-        found = []
-        for keys in self._places(setting):
+        try:
+            places, found = self._places(setting), []
+        except InputError:
+            return None
+        for keys in places:
             value: Any = self.in_full
             for key in keys:
                 present = isinstance(key, int) or (isinstance(value, dict) and key in value)

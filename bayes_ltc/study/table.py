@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.posterior.summary import STATISTICS
+from bayes_ltc.spec.errors import listing
 from bayes_ltc.study.jobs import Failure
 from bayes_ltc.study.scenarios import Scenario, text_of
 from bayes_ltc.study.schedule import Outcome
@@ -40,10 +41,34 @@ def _shifted_lives(scenario: Scenario, row: dict[str, Any], base: dict[str, Any]
     ]
 
 
-def _rows(scenario: Scenario, outcome: Outcome, base: Outcome) -> list[dict[str, Any]]:
+def _monthly(scenario: Scenario) -> set[str]:
+    return {each.quantity for each in scenario.analysis.policies or () if each.premium == "level"}
+
+
+def _idle(scenarios: list[Scenario], outcomes: Mapping[str, Outcome]) -> dict[str, str]:
+    """A warning for each scenario whose settings differ from an earlier one's, to no effect."""
+    first, found = dict[tuple[Any, ...], Scenario](), {}
+    for each in scenarios:
+        if not isinstance(outcome := outcomes[each.key], Failure):
+            means = tuple((row["quantity"], row["mean"]) for row in outcome["rows"])
+            twin = first.setdefault(means, each)
+            if apart := [key for key, value in each.columns.items() if value != twin.columns[key]]:
+                found[each.name] = (
+                    f"Changing {listing(apart)} changed no result, so check that it applies to "
+                    "these data, this model and these policies."
+                )
+    return found
+
+
+def _rows(
+    scenario: Scenario, outcome: Outcome, base: Outcome, unlike: set[str], idle: str | None
+) -> list[dict[str, Any]]:
+    """Quantities that are ``unlike`` the base case's get no difference."""
     if isinstance(outcome, Failure):
         return [{"scenario": scenario.name, "status": FAILED, "verdict": outcome.reason}]
     rows, warnings, bases = [], list(outcome["warnings"]), {}
+    if idle:
+        warnings.append(idle)
     if outcome["status"] == "not converged":
         warnings.insert(0, "The fit has NOT converged, so do not rely on it.")
     if not isinstance(base, Failure):
@@ -55,7 +80,13 @@ def _rows(scenario: Scenario, outcome: Outcome, base: Outcome) -> list[dict[str,
         for name, value in found["columns"].items():
             taken = name in ("scenario", *NUMBERS, *VERDICT, *scenario.columns)
             row[f"covariates.{name}" if taken else name] = value
-        if other := bases.get((found["quantity"], found["life"])):
+        other = bases.get((found["quantity"], found["life"]))
+        if other and found["quantity"] in unlike:
+            warnings.append(
+                f"{found['quantity']} has no difference from the base case, because one premium "
+                "is single and the other monthly."
+            )
+        elif other:
             batches = np.subtract(found["batches"], other["batches"])
             row["difference"] = found["mean"] - other["mean"]
             row["difference_mc_error"] = (batches - batches[0]).std(ddof=1) / np.sqrt(len(batches))
@@ -67,10 +98,11 @@ def _rows(scenario: Scenario, outcome: Outcome, base: Outcome) -> list[dict[str,
 
 def tidy(scenarios: list[Scenario], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     """One row for each scenario, quantity and life; and one for each scenario that failed."""
-    base = outcomes[scenarios[0].key]
-    table = pd.DataFrame(
-        [row for each in scenarios for row in _rows(each, outcomes[each.key], base)]
-    )
+    base, idle, rows = outcomes[scenarios[0].key], _idle(scenarios, outcomes), []
+    for each in scenarios:
+        unlike = _monthly(each) ^ _monthly(scenarios[0])
+        rows += _rows(each, outcomes[each.key], base, unlike, idle.get(each.name))
+    table = pd.DataFrame(rows)
     first, last = ["scenario", "quantity", "life"], [*NUMBERS, *VERDICT]
     # Sorted, because a stored outcome need not have kept the order of a life's columns.
     order = {name: place for place, name in enumerate(("age", "sex", "state", "year", "max_age"))}

@@ -1,5 +1,6 @@
 """The tornado chart: how far each setting moves a result."""
 
+from statistics import fmean
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,7 +11,7 @@ from bayes_ltc.reporting.style import COLOURS, INK, chart, plain_numbers
 from bayes_ltc.spec.study import BASE, Study
 from bayes_ltc.study.scenarios import Scenario, text_of
 
-_MOST_BARS, _LONGEST_LABEL = 20, 26
+_MOST_BARS, _LONGEST_LABEL, _ROUNDING = 20, 26, 1e-9
 
 
 class Effect(NamedTuple):
@@ -22,7 +23,8 @@ def effects(study: Study, scenarios: list[Scenario], rows: pd.DataFrame) -> dict
     """By setting or named scenario, the differences in one quantity for one life, lowest first.
 
     In a grid, a value's difference is the mean over the other settings' values. It is left out if
-    any of those scenarios has none, since the mean of the rest would mislead.
+    any of those scenarios has none, since the mean of the rest would mislead. What those other
+    settings add is then taken off.
     """
     by_name = rows.set_index("scenario")
     varied = [each for each in scenarios[1:] if each.name not in study.scenarios]
@@ -39,6 +41,14 @@ def effects(study: Study, scenarios: list[Scenario], rows: pd.DataFrame) -> dict
         if members["difference"].notna().all():
             mark = "*" * bool((members["status"] == "not converged").any())
             found.setdefault(setting, []).append(Effect(value + mark, members["difference"].mean()))
+    for setting in study.vary if study.design == "grid" else ():
+        if setting in found:
+            bar = found.pop(setting)
+            own = (BASE, text_of(scenarios[0].columns[setting]))
+            anchors = [each for each in bar if each.value.rstrip("*") in own]
+            zero = fmean(each.difference for each in anchors or bar)
+            name = setting if anchors else f"{setting} (about its mean)"
+            found[name] = [each._replace(difference=each.difference - zero) for each in bar]
     return {name: sorted(each, key=lambda e: e.difference) for name, each in found.items()}
 
 
@@ -71,7 +81,8 @@ def tornado(lives: dict[str, dict[str, list[Effect]]], unit: str, flag: str) -> 
     widths: dict[str, float] = {}
     for bars in lives.values():
         widths |= {name: max(_width(bar), widths.get(name, 0)) for name, bar in bars.items()}
-    names = sorted(filter(widths.get, widths), key=lambda name: -widths[name])[:_MOST_BARS]
+    moving = [name for name in widths if widths[name] > _ROUNDING * max(widths.values())]
+    names = sorted(moving, key=lambda name: -widths[name])[:_MOST_BARS]
     if not names:
         return None
     with chart(8.5, len(lives) * (0.6 + 0.27 * len(names)) + 0.4, flag) as figure:
@@ -81,5 +92,5 @@ def tornado(lives: dict[str, dict[str, list[Effect]]], unit: str, flag: str) -> 
             axes.set_yticks(range(len(names)), names)
             axes.set_ylim(len(names) - 0.5, -0.5)
             axes.set_title(title)
-        panels[-1].set_xlabel(f"Difference from the base case{unit}")
+        panels[-1].set_xlabel(f"Change in the mean{unit}")
     return figure

@@ -153,7 +153,64 @@ def test_a_grids_bars_average_over_the_other_settings(published_analysis):
     study = bl.Study(analysis=published_analysis, vary=vary, design="grid")
     rows = ltc(run(study)).reset_index()
     bar = dict(effects(study, scenarios_of(study), rows)["policies.monthly_benefit"])
-    assert bar == pytest.approx({"base": 0.25 * rows["mean"][0], "6000": 1.5 * rows["mean"][0]})
+    assert bar == pytest.approx({"base": 0, "6000": 1.25 * rows["mean"][0]})
+
+
+def test_a_grid_gives_no_bar_to_a_setting_that_does_nothing(published_analysis):
+    vary = {"policies.waiting_months": [0, 6], "basis.interest": [0.01, 0.03]}
+    study = bl.Study(analysis=published_analysis, vary=vary, design="grid")
+    rows = run(study).query("quantity == 'annuity'")
+    bars = effects(study, scenarios_of(study), rows)
+    assert dict(bars["policies.waiting_months (about its mean)"]) == {"0": 0, "6": 0}
+    gap = np.ptp(rows["mean"])
+    assert dict(bars["basis.interest"]) == pytest.approx({"0.03": 0, "0.01": gap})
+
+
+def test_a_setting_s_column_follows_another_that_reaches_it(published_analysis):
+    vary = {"policies.inflation": [0.03], "policies.ltc.inflation": [0.02]}
+    rows = ltc(run(bl.Study(analysis=published_analysis, vary=vary)))
+    assert list(rows["policies.ltc.inflation"]) == [0, 0.03, 0.02]
+    assert rows["policies.inflation"].isna().tolist() == [False, False, True]
+
+
+def test_a_setting_that_changes_nothing_is_warned_of(folder, counts_analysis):
+    vary = {"model.likelihood": ["exact", "midpoint"], "basis.interest": [0.03, 0.04]}
+    warnings = ltc(run(bl.Study(analysis=counts_analysis, vary=vary)))["warning"].fillna("")
+    assert list(warnings.index[warnings.str.contains("changed no result")]) == [
+        "model.likelihood = midpoint"
+    ]
+
+
+def test_a_monthly_premium_is_not_set_against_a_single_one(published_analysis):
+    base = published_analysis.replace(policies=[bl.LTC(name="ltc")])
+    row = ltc(run(bl.Study(analysis=base, vary={"policies.premium": ["level"]}))).iloc[1]
+    assert np.isnan(row["difference"]) and "the other monthly" in row["warning"]
+
+
+def test_a_limit_can_be_unset_and_the_page_names_no_folder(published_analysis, tmp_path):
+    bl.published("li-2017", "trend").save(tmp_path / "client.nc")
+    base = published_analysis.replace(
+        fit=str(tmp_path / "client.nc"), policies=[bl.LTC(limit_months=36)]
+    )
+    study = bl.Study(analysis=base, vary={"policies.limit_months": [None, 60]})
+    (tmp_path / "study.toml").write_text(study.to_toml())
+    assert bl.Study.read(tmp_path / "study.toml") == study
+    rows = ltc(bl.run_study(study, tmp_path / "out", workers=1))
+    unlimited = bl.price(bl.published("li-2017", "trend"), base.lives[0], bl.LTC())["ltc"]
+    assert rows["mean"]["policies.limit_months = unset"] == pytest.approx(float(unlimited.mean()))
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "client.nc" in page and tmp_path.name not in page
+
+
+def test_the_curtate_convention_is_refused_before_fitting():
+    analysis = bl.Analysis(
+        data={"path": "example:synthetic-lee-carter"},
+        model="lee-carter",
+        lives=[{"age": 65, "sex": "male"}],
+        basis={"forecast": {"convention": "curtate"}},
+    )
+    with pytest.raises(bl.InputError, match=r"basis\.forecast\.convention"):
+        bl.run_analysis(analysis)
 
 
 def test_three_benefit_triggers_from_one_survey_file(folder, cli):

@@ -5,31 +5,18 @@ import tempfile
 from pathlib import Path
 
 import bayes_ltc as bl
-from tests.benchmarks.measure import COMMAND, process, row, warm
+from tests.benchmarks.measure import COMMAND, empty_caches, process, row, warm
 
 
 def run():
     with tempfile.TemporaryDirectory() as folder:
         counts, path = Path(folder, "counts.csv"), Path(folder, "fit.nc")
         bl.example("synthetic-five-state").table.assign(synthetic=True).to_csv(counts, index=False)
-        command = (
-            COMMAND,
-            "fit",
-            counts,
-            "-o",
-            path,
-            "--model",
-            "five-state",
-            "--variant",
-            "frailty",
-        )
+        model = "--model", "five-state", "--variant", "frailty"
+        command = COMMAND, "fit", counts, "-o", path, *model
         ours = warm(*command)
         record = bl.load(path).record
-        caches = {
-            "NUMBA_CACHE_DIR": f"{folder}/numba",
-            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pt",
-        }
-        cold = process(*command, **caches)
+        cold = process(*command, **empty_caches(folder))
         baseline = sys.executable, Path(__file__).with_name("plain_model.py"), counts
         process(*baseline, "--compile-only")
         plain = process(*baseline)

@@ -8,7 +8,7 @@ import pandas as pd
 
 import bayes_ltc as bl
 from bayes_ltc.data.read_panel import write_panel
-from tests.benchmarks.measure import COMMAND, process, row
+from tests.benchmarks.measure import COMMAND, process, row, warm
 
 SET = "sherris-wei-2021"
 
@@ -51,11 +51,10 @@ def commands(folder, times):
 
 
 def run():
-    """Run after the other benchmarks, which fill the caches."""
     with tempfile.TemporaryDirectory() as folder:
         for times in (1, 10):
             for work, words in commands(folder, times):
-                done = process(COMMAND, *words)
+                done = warm(COMMAND, *words, repeats=1) if times == 1 else process(COMMAND, *words)
                 yield row(work, "whole command", done.seconds, "s")
                 yield row(work, "peak memory", done.gigabytes, "GB")
                 if words[0] == "fit":

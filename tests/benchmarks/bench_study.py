@@ -1,15 +1,12 @@
 """Studies from the command line, each in a new process with its default workers."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
 
 import bayes_ltc as bl
+from tests.benchmarks.measure import COMMAND, empty_caches, process, row
 
 ANALYSIS = bl.Analysis(
     data={"path": "example:hrs-1998-2010"},
@@ -18,20 +15,13 @@ ANALYSIS = bl.Analysis(
 )
 
 
-def _seconds(command, spec, folder, environment=None):
+def _seconds(command, spec, folder, **environment):
     """Without the report, which is the same work however the results were reached."""
     file = folder / f"{len(list(folder.iterdir()))}.toml"
     file.write_text(spec.to_toml())
-    words = [command, file, "--out", file.with_suffix(""), "--no-report"]
-    began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", "from bayes_ltc.cli.app import main; main()", *words],
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return time.perf_counter() - began, pd.read_csv(file.with_suffix("") / "results.csv")
+    out = file.with_suffix("")
+    done = process(COMMAND, command, file, "--out", out, "--no-report", **environment)
+    return done.seconds, pd.read_csv(out / "results.csv")
 
 
 def _pricing(folder):
@@ -50,24 +40,21 @@ def _pricing(folder):
 
 def _refits(folder):
     """One fit with empty compilation caches, then 20 with those that it left."""
-    caches = {"NUMBA_CACHE_DIR": str(folder / "numba")}
-    caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder / 'pytensor'}"
-    cold, _ = _seconds("run", ANALYSIS, folder, os.environ | caches)
+    caches = empty_caches(folder)
+    cold, _ = _seconds("run", ANALYSIS, folder, **caches)
     priors = [{"sd": step / 20} for step in range(1, 20)]
     study = bl.Study(analysis=ANALYSIS, vary={"model.priors.female": priors})
-    seconds, table = _seconds("study", study, folder, os.environ | caches)
+    seconds, table = _seconds("study", study, folder, **caches)
     assert table.groupby("quantity")["mean"].nunique().min() == 20 * len(ANALYSIS.lives)
     return cold, seconds
 
 
-def run() -> list[dict]:
+def run():
     with tempfile.TemporaryDirectory() as folder:
         pricing, (cold, refits) = _pricing(Path(folder)), _refits(Path(folder))
-    rows = [
-        ("100 pricing scenarios, five-state frailty fit", "wall time", pricing, "s", 60),
-        ("One cold fit of the HRS counts, priced", "wall time", cold, "s", None),
-        ("20 refits of the HRS counts, priced", "wall time", refits, "s", None),
-        ("20 refits against one cold fit", "ratio", refits / cold, "times", 3),
+    return [
+        row("100 pricing scenarios, five-state frailty", "whole command", pricing, "s", "under 60"),
+        row("One cold fit of the HRS counts, priced", "whole command", cold, "s"),
+        row("20 refits of the HRS counts, priced", "whole command", refits, "s"),
+        row("20 refits against one cold fit", "ratio", refits / cold, "times", "under 3"),
     ]
-    keys = "work", "measure", "value", "unit", "target"
-    return [dict(zip(keys, row, strict=True)) for row in rows]

@@ -45,6 +45,11 @@ def process(*words, **environment):
     return Finished(elapsed, int(done.stderr.split()[-1]) * 1024 / 1e9, done.stdout)
 
 
+def empty_caches(folder):
+    """The environment of a first run."""
+    return {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pt"}
+
+
 def warm(*words, repeats=3):
     """The median of a few runs, after one that fills the caches."""
     return sorted([process(*words) for _ in range(repeats + 1)][1:])[repeats // 2]

@@ -93,7 +93,11 @@ def average(
         # Weights from a doubtful fit make the mixture doubtful, even if that fit gets none.
         warnings += weights.attrs.get("warnings", [])
         flags += list(weights.get("warning", []))
-    attrs = {"warnings": list(dict.fromkeys(warnings)), "flag": joined_flags(flags)}
+    attrs = {
+        "warnings": list(dict.fromkeys(warnings)),
+        "flag": joined_flags(flags),
+        "fingerprint": 0,
+    }
     for variable in mixed.data_vars.values():
         variable.attrs = variable.attrs | attrs
     return mixed.transpose(*_SAMPLE, ...).assign_attrs(attrs)

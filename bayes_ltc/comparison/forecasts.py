@@ -27,12 +27,16 @@ from bayes_ltc.spec.multistate import MultiState
 
 
 class _Split(NamedTuple):
-    """``later`` is the whole of a panel, whose people are scored given their earlier visits."""
+    """``later`` is the whole of a panel, whose people are scored given their earlier visits.
+
+    ``looks`` counts the periods left out that have data; between uneven waves some have none.
+    """
 
     model: Model
     year: float
     earlier: Data
     later: Data
+    looks: int
 
 
 class _Scored(NamedTuple):
@@ -64,7 +68,7 @@ def _split_surfaces(model: LeeCarter, data: Data, periods: int) -> _Split:
         return Surfaces(data.mortality.sel(year=span), health, data.info)
 
     year = years[-periods]
-    return _Split(model, year, within(slice(None, year - 1)), within(slice(year, None)))
+    return _Split(model, year, within(slice(None, year - 1)), within(slice(year, None)), periods)
 
 
 def _split_multi_state(given: MultiState, data: Any, periods: int) -> _Split:
@@ -74,14 +78,17 @@ def _split_multi_state(given: MultiState, data: Any, periods: int) -> _Split:
     _check_enough(given, span[1] - span[0] + 1, periods, 1 if given.variant == "static" else 2)
     first = span[1] - periods + 1
     year = float(period_start(whole, first))
-    # Only the clock is taken from all the data; centres and scales come from the earlier part.
     model = given.replace(origin=whole.origin, period=whole.period)
+    period = period_index(whole, used.table["year"])
+    later = period >= first
     if isinstance(used, Counts):
-        later = period_index(whole, used.table["year"]) >= first
-        return _Split(model, year, *(Counts(used.table[at], used.info) for at in (~later, later)))
+        before, after = (Counts(used.table[at], used.info) for at in (~later, later))
+        return _Split(model, year, before, after, len(np.unique(period[later])))
     if year % 1:
         raise InputError(f"a panel can be cut only at the start of a year, not at {year:g}")
-    return _Split(model, year, select(used, years=(0, int(year) - 1)), used)
+    visits = later & (period <= span[1]) & ~used.table["state"].isin(whole.dead_states).to_numpy()
+    looks = max(len(np.unique(period[visits])), 1)
+    return _Split(model, year, select(used, years=(0, int(year) - 1)), used, looks)
 
 
 def _mean_density(log_densities: np.ndarray) -> np.ndarray:
@@ -150,8 +157,8 @@ def forecast_scores(
     pandas.DataFrame
         As from `compare`, without ``p_loo`` and ``high_pareto_k``. The cells of one transition and
         period share their forecast error, so ``dse`` is the larger of the standard errors over
-        cells and over such blocks; and ``clearly_worse`` takes Student's t on ``periods`` degrees
-        of freedom (4.3 for two) in place of twice ``dse``.
+        cells and over such blocks; and ``clearly_worse`` takes Student's t in place of twice
+        ``dse``, with a degree of freedom for each period left out that has data (4.3 for two).
     """
     by_name = ranking.named(models, MultiState | LeeCarter, "models")
     if isinstance(periods, bool) or not isinstance(periods, int | np.integer) or periods < 1:
@@ -186,7 +193,7 @@ def forecast_scores(
     ]
     table["dse"] = np.where(table["rank"] > 1, np.maximum(table["dse"], errors), 0.0)
     # However many cells there are, each period brings only one new look at time.
-    clear = float(stdtrit(periods, 0.975))
+    clear = float(stdtrit(min(split.looks for split in splits.values()), 0.975))
     table, verdict = ranking.judged(table, f"forecasting the data from {year:g} on", clear)
     notes = [
         "This is one forecast from one date, whose luck is shared by all ages and transitions, so "

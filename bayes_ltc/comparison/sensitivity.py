@@ -17,15 +17,17 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.inference import kernels
-from bayes_ltc.inference.cells import period_of, transition_of
+from bayes_ltc.inference.cells import events_by_period
 from bayes_ltc.inference.panels import panel_likelihood
 from bayes_ltc.inference.parameters import Parameters, centred
 from bayes_ltc.inference.resolve import period_count
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import _flatten, parameter_table
+from bayes_ltc.projection.results import fingerprint
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
+NOISE = "With these draws, Monte Carlo error alone gives sensitivities"
 _POWERS = (0.99, 1.01)
 _SENSITIVE = 0.05
 _SCALARS = ("drift", "volatility", "dispersion", "break")
@@ -54,9 +56,7 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     model, sampler = fit.multi_state(), fit.record.sampler
     periods, group = period_count(model, panel), bool(sampler and sampler.group_intervals)
     assert isinstance(fit.cells, Counts)
-    cells, events = fit.cells.table, np.zeros((len(model.transitions), periods))
-    period = np.minimum(period_of(model, cells), periods - 1)
-    np.add.at(events, (transition_of(model, cells), period), cells["count"])
+    events = events_by_period(model, fit.cells, periods)
     sampled = panel_likelihood(model, panel, events, coefficients.mean(axis=0), group=group)[0]
     draws = zip(*centred(model, fit.draws, periods), strict=True)
     return np.array([kernels.panel_segments(*draw, *sampled)[0] for draw in draws])
@@ -160,10 +160,15 @@ def _rows(part: _Part, *, parameters: bool) -> pd.DataFrame:
 
 
 def _whole(parts: list[_Part], fit: Fit, result: xr.Dataset) -> _Part:
-    if not isinstance(result, xr.Dataset) or (
-        (result.sizes.get("chain"), result.sizes.get("draw")) != fit.shape
+    if (
+        not isinstance(result, xr.Dataset)
+        or (result.sizes.get("chain"), result.sizes.get("draw")) != fit.shape
+        or result.attrs.get("fingerprint", fingerprint(fit)) != fingerprint(fit)
     ):
-        raise InputError("result must come from this fit, by price(), expectancy() or the like")
+        raise InputError(
+            "result must come from this fit, by price(), expectancy() or the like, and not on a "
+            "basis of process risk alone"
+        )
     known = [part.likelihood for part in parts if part.likelihood is not None]
     prior = np.sum([part.prior for part in parts], axis=0)
     return _Part(result, prior, np.sum(known, axis=0) if known else None)
@@ -232,8 +237,7 @@ def prior_sensitivity(
     )
     if (noise := max(_noise(part) for part in parts)) > _SENSITIVE * 2 / 3:
         notes.append(
-            f"With these draws, Monte Carlo error alone gives sensitivities of about {noise:.2f}: "
-            "raise draws before acting on one near that size."
+            f"{NOISE} of about {noise:.2f}: raise draws before acting on one near that size."
         )
     verdict = _verdict(table, "parameters" if result is None else "results")
     return finished(table, verdict, [*fit.warnings, *notes], [fit.flag])

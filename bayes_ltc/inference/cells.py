@@ -23,6 +23,19 @@ def period_of(model: MultiState, table: pd.DataFrame) -> np.ndarray:
     return period_index(model, table["year"]) - 1
 
 
+def _place(model: MultiState, counts: Counts, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """Transition and period. A death at the very end of a panel's last period counts in it."""
+    period = np.minimum(period_of(model, counts.table), periods - 1)
+    return transition_of(model, counts.table), period
+
+
+def events_by_period(model: MultiState, counts: Counts, periods: int) -> np.ndarray:
+    """(transition, period)."""
+    events = np.zeros((len(model.transitions), periods))
+    np.add.at(events, _place(model, counts, periods), counts.table["count"].to_numpy(float))
+    return events
+
+
 class CellTotals(NamedTuple):
     """The data of `kernels.cell_totals`."""
 
@@ -35,16 +48,14 @@ class CellTotals(NamedTuple):
 def cell_totals(model: MultiState, counts: Counts, periods: int) -> CellTotals:
     table = counts.table
     design = design_matrix(model, table, centred=True)
-    # A panel's death at the very end of its last period counts in that period.
-    period = np.minimum(period_of(model, table), periods - 1)
-    transition = transition_of(model, table)
+    transition, period = _place(model, counts, periods)
     time_only = np.array([[name for name, _ in powers(t)] == ["trend"] for t in model.all_terms])
     profiles, profile = np.unique(design * ~time_only, axis=0, return_inverse=True)
     by_period = np.zeros((periods, len(time_only)))
     by_period[period] = design * time_only
     exposure = np.zeros((len(model.transitions), periods, len(profiles)))
     np.add.at(exposure, (transition, period, profile), table["exposure"].to_numpy(float))
-    totals = np.zeros((len(model.transitions), len(time_only) + periods))
-    events = table["count"].to_numpy(float)[:, None]
-    np.add.at(totals, transition, events * np.hstack([design, np.eye(periods)[period]]))
+    by_term = np.zeros((len(model.transitions), len(time_only)))
+    np.add.at(by_term, transition, table["count"].to_numpy(float)[:, None] * design)
+    totals = np.hstack([by_term, events_by_period(model, counts, periods)])
     return CellTotals(profiles.T.copy(), by_period.T.copy(), exposure, totals)

@@ -13,7 +13,7 @@ from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference import kernels, leecarter, multistate
-from bayes_ltc.inference.cells import cell_totals, transition_of
+from bayes_ltc.inference.cells import cell_totals, events_by_period, transition_of
 from bayes_ltc.inference.curves import Curves
 from bayes_ltc.inference.diagnostics import diagnose, unseen_transitions
 from bayes_ltc.inference.frailty import Residuals
@@ -75,14 +75,13 @@ def _prepare(model: MultiState, given: Any, *, group: bool) -> _Prepared:
         raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
     cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
     free, periods = Parameters.of(model), period_count(model, data)
-    totals, guess = cell_totals(model, cells, periods), _first_guess(free, cells)
-    events = totals.totals[:, -periods:]
+    events, guess = events_by_period(model, cells, periods), _first_guess(free, cells)
     likelihood: Counts | Segments
     if isinstance(data, Panel):
         panel = panel_likelihood(model, data, events, guess, group=group)
         likelihood, mode, excess = panel.sampled, panel.mode, panel.excess
     else:
-        panel, likelihood = None, data
+        panel, likelihood, totals = None, data, cell_totals(model, data, periods)
         mode, excess = free.mode(kernels.cell_totals, totals, guess, periods)
     residuals = Residuals(events, excess)
     declaration = multistate.declare(model, likelihood, mode, residuals)

@@ -1,5 +1,6 @@
 """The labelled layer: a `Future` from a fit, and arrays of draws to xarray with its warnings."""
 
+import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.multistate import MultiStateFuture
-from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.lives import Life, Lives, as_list
@@ -42,8 +43,14 @@ def cautions(future: Future) -> list[str]:
     return [*fit.warnings, *future.notes]
 
 
+def fingerprint(fit: Fit) -> int:
+    """Tells one fit's draws from another's."""
+    return zlib.crc32(fit.posterior[min(map(str, fit.posterior))].to_numpy().tobytes())
+
+
 def with_warnings(future: Future, result: xr.Dataset) -> xr.Dataset:
-    attrs = {"warnings": cautions(future), "flag": future.fit.flag}
+    source = 0 if holds_parameters(future.basis) else fingerprint(future.fit)
+    attrs = {"warnings": cautions(future), "flag": future.fit.flag, "fingerprint": source}
     for variable in result.data_vars.values():
         variable.attrs.update(attrs)
     return result.assign_attrs(attrs)

@@ -150,7 +150,7 @@ def report(
             raise InputError(
                 f"only fits to the same data can be compared, and not those to {names}"
             )
-    chosen, choice = default_lives(fit) if lives is None else (as_list(lives), "")
+    chosen, choice = default_lives(fit, rivals) if lives is None else (as_list(lives), "")
     subject = Subject(
         fit,
         chosen,

@@ -19,7 +19,7 @@ from bayes_ltc.pricing.premiums import price
 from bayes_ltc.projection.expectancy import HEADLINE, expectancy
 from bayes_ltc.projection.results import future_of
 from bayes_ltc.reporting.labels import life_names
-from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
 from bayes_ltc.spec.multistate import MultiState
@@ -31,8 +31,8 @@ FEATURED = 4
 """Curves, reserves and stresses are for this many lives; the answer is for all of them."""
 
 
-def default_lives(fit: Fit) -> tuple[list[Life], str]:
-    """A life of each sex that the fit tells apart, and a sentence if they are not the usual."""
+def default_lives(fit: Fit, rivals: Sequence[Fit]) -> tuple[list[Life], str]:
+    """A life of each sex that any fit tells apart, and a sentence if they are not the usual."""
     model, record, age = fit.model, fit.record, _USUAL_AGE
     if record.ages:
         age = int(min(max(age, record.ages[0]), record.ages[1], DEFAULT_MAX_AGE - 1))
@@ -41,7 +41,8 @@ def default_lives(fit: Fit) -> tuple[list[Life], str]:
     covariates = {}
     if isinstance(model, MultiState):
         covariates = {name: centres(model).get(name, 0.0) for name in model.covariates}
-        if "female" not in model.variables and len(sexes) != 1:
+        by_sex = any("female" in each.multi_state().variables for each in (fit, *rivals))
+        if not by_sex and len(sexes) != 1:
             sexes = [None]
     if covariates:
         said.append("Covariates are at their centres: the data's mean, or 0 for an indicator.")
@@ -84,6 +85,11 @@ class Subject:
     @property
     def published(self) -> bool:
         return self.fit.record.kind == "published"
+
+    @property
+    def without_parameter_risk(self) -> bool:
+        """Whether it was left out, which is not the same as its being 0."""
+        return self.published or holds_parameters(self.basis)
 
     @property
     def published_set(self) -> str:

@@ -111,3 +111,8 @@ class Basis(Spec):
     stress: Annotated[Stress, BeforeValidator(_by_name)] | None = None
     forecast: Forecast | None = None
     seed: int | None = Field(default=None, ge=0)
+
+
+def holds_parameters(basis: Basis) -> bool:
+    """Whether every draw has the parameters' means, and only its future is its own."""
+    return basis.forecast is not None and basis.forecast.risk == "process"

@@ -116,6 +116,14 @@ def test_the_forecast_score_is_the_predictive_density_of_the_last_periods(standa
     assert table.loc["aged", "elpd"] == pytest.approx(score, rel=1e-9)
 
 
+def test_periods_without_data_are_no_looks_at_time(standard):
+    table = bl.simulate_counts(standard, people=3000).table
+    uneven = bl.read_counts(table[table["year"].isin([1998, 2000, 2004, 2010])])
+    models = [bl.three_state("static"), bl.three_state("trend")]
+    scores = bl.forecast_scores(models, uneven, periods=5, draws=100)
+    assert any("beyond 12.7 standard errors" in text for text in scores.attrs["warnings"])
+
+
 def test_a_panel_is_scored_on_its_later_visits_alone(standard):
     """With visits on the cut, the later visits are a panel of their own."""
     from bayes_ltc.comparison.visits import People

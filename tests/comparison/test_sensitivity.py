@@ -99,6 +99,16 @@ def test_results(hrs_fit, standard):
         bl.prior_sensitivity(standard)
 
 
+def test_results_that_are_not_of_this_fit_s_draws_are_refused(hrs_fit, curved_fit, lee_carter_fit):
+    man = bl.Life(age=65, sex="male")
+    assert curved_fit.shape == hrs_fit.shape
+    with pytest.raises(bl.InputError, match="must come from this fit"):
+        bl.prior_sensitivity(hrs_fit, result=bl.price(curved_fit, man))
+    held = bl.expectancy(lee_carter_fit, man, forecast={"risk": "process"})
+    with pytest.raises(bl.InputError, match="process risk alone"):
+        bl.prior_sensitivity(lee_carter_fit, result=held)
+
+
 def test_few_draws_are_warned_of(three_state_fit):
     for draws, warned in ((20, True), (4000, False)):
         warnings = bl.prior_sensitivity(three_state_fit.thin(draws)).attrs["warnings"]

@@ -141,6 +141,21 @@ def test_other_fits_are_ranked_and_priced(hrs_fit, write):
     assert other["three-state static (other 1)", "ltc"] == pytest.approx(expected)
 
 
+def test_a_rival_that_tells_the_sexes_apart_can_be_priced(hrs_fit, write):
+    unisex = bl.fit(bl.three_state(terms=["age"]), bl.example("hrs-1998-2010"), draws=100)
+    report = write(unisex, policies=bl.LTC(), compare_with=hrs_fit.thin(400))
+    assert report.sheet("Results by model")["model"].nunique() == 2
+
+
+def test_a_verdict_on_the_priors_says_when_it_may_be_noise(lee_carter_report):
+    assert "Monte Carlo error alone gives sensitivities" in lee_carter_report.text
+
+
+def test_priors_are_not_judged_on_process_risk_alone(lee_carter_fit, write):
+    report = write(lee_carter_fit.thin(40), forecast={"risk": "process"})
+    assert report.statuses["Priors"] == "not run"
+
+
 @pytest.mark.parametrize(
     ("transitions", "disabled", "said"),
     [(["H->Dead"], [], "price of annuities"), (["H->D", "D->H"], ["D"], "has no death")],

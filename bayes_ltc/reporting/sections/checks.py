@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_ltc.comparison.checks import all_checks
 from bayes_ltc.comparison.evidence import stored_cells
-from bayes_ltc.comparison.sensitivity import prior_sensitivity
+from bayes_ltc.comparison.sensitivity import NOISE, prior_sensitivity
 from bayes_ltc.posterior.record import MAX_R_HAT, MIN_EFFECTIVE_SIZE, Diagnostics
 from bayes_ltc.reporting.blocks import Block, Finding, Heading, Judged, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate
@@ -123,6 +123,9 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
 
 
 def _priors(subject: Subject) -> tuple[list[Block], Finding]:
+    if subject.without_parameter_risk:
+        text = "The basis holds the parameters at their means, so the priors cannot be tested."
+        return [text], Finding("Priors", "not run", text)
     count = len(subject.featured)
     both = xr.merge([subject.years[subject.expectancies], subject.premiums], compat="no_conflicts")
     both = both.isel(life=slice(count)).assign_coords(who=("life", subject.names[:count]))
@@ -136,6 +139,7 @@ def _priors(subject: Subject) -> tuple[list[Block], Finding]:
             "their mean or their spread. With 10% more weight on the priors, the largest move in a "
             f"mean is {significant(table['shift'].abs().max() / 10, 1)} of its SD."
         )
+    text = " ".join([text, *(each for each in table.attrs["warnings"] if each.startswith(NOISE))])
     shown = grid(
         table.assign(name=table["quantity"].map(quantity_name)),
         {"name": "Result"},

@@ -32,12 +32,6 @@ def _sd(row: Mapping[Any, Any]) -> str:
     return fixed(row["sd"], decimals_for(error, leading_decimals(row["sd"], 3)))
 
 
-def _without_parameters(subject: Subject) -> bool:
-    """Whether parameter risk was left out, which is not the same as its being 0."""
-    forecast = subject.basis.forecast
-    return subject.published or (forecast is not None and forecast.risk == "process")
-
-
 def _sentences(subject: Subject, split: pd.DataFrame) -> list[Block]:
     quantity = subject.policies[0].quantity
     shares = split[split["quantity"] == quantity].set_index(["size", "source"])["share"]
@@ -45,7 +39,7 @@ def _sentences(subject: Subject, split: pd.DataFrame) -> list[Block]:
         return []
     one, many = (shares[size].map(share_in_words) for size in (1, _PORTFOLIO))
     parameters = (
-        "" if _without_parameters(subject) else f"{many['parameter']} from the parameters and "
+        "" if subject.without_parameter_risk else f"{many['parameter']} from the parameters and "
     )
     return [
         f"{quantity_name(quantity)}, for {in_sentence(subject.names[0])}: chance between "
@@ -62,7 +56,7 @@ def _explanation(subject: Subject) -> str:
         "The future path is the shocks still to come, which all lives share. Individual lives "
         "differ by chance, and only that part shrinks as a portfolio grows."
     )
-    if _without_parameters(subject):
+    if subject.without_parameter_risk:
         text += " Parameters are held fixed here, so their risk is in no interval or share."
     else:
         text += " The intervals in this report include the first two."
@@ -88,7 +82,7 @@ def uncertainty(subject: Subject) -> Section:
         name=[quantity_name(q) + units.get(quantity_unit(q), "") for q in one_life["quantity"]]
     )
     shown = grid(named, {"name": "Result"}, "source", results.SOURCES.__getitem__, _sd)
-    if _without_parameters(subject):
+    if subject.without_parameter_risk:
         shown[results.SOURCES["parameter"]] = "left out"
     note = (
         f"For {in_sentence(subject.names[0])}. For the average of n lives, divide the last column "

@@ -2,13 +2,14 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
 import bayes_ltc as bl
 from bayes_ltc.data.read_panel import write_panel
-from tests.benchmarks.measure import COMMAND, process, row, warm
+from tests.benchmarks.measure import COMMAND, process, row
 
 SET = "sherris-wei-2021"
 
@@ -28,36 +29,54 @@ def policies(count):
     return pd.DataFrame({name: rng.choice(values, count) for name, values in choices.items()})
 
 
-def commands(folder, times):
-    counts, panel, book, fit, out = (
-        Path(folder, n) for n in ("c.csv", "p.csv", "b.csv", "f.nc", "o.nc")
-    )
-    people = 37_000 * times
-    bl.simulate_counts(bl.published(SET, "frailty"), people=people).table.to_csv(
-        counts, index=False
-    )
-    yield (
-        f"Counts of {people:,} people",
-        ("fit", counts, "-o", out, "--model", "five-state", "--variant", "frailty"),
-    )
-    write_panel(
-        bl.simulate_panel(bl.published(f"{SET}-three-state", "trend"), people=people), panel
-    )
-    yield f"Panel of {people:,} people", ("fit", panel, "-o", out, "--variant", "trend")
-    bl.published(SET, "frailty", draws=4000 * times).save(fit)
-    yield f"Price, {4000 * times:,} draws", ("price", fit, "--sex", "male")
-    policies(100_000 * times).to_csv(book, index=False)
-    yield f"{100_000 * times:,} policies, 1,000 draws", ("portfolio", fit, book, "--draws", 1000)
+def counts(path, times):
+    table = bl.simulate_counts(bl.published(SET, "frailty"), people=37_000 * times).table
+    table.to_csv(f"{path}.csv", index=False)
+    return "fit", f"{path}.csv", "-o", path, "--model", "five-state", "--variant", "frailty"
+
+
+def panel(path, times):
+    truth = bl.published(f"{SET}-three-state", "trend")
+    write_panel(bl.simulate_panel(truth, people=37_000 * times), f"{path}.csv")
+    return "fit", f"{path}.csv", "-o", path, "--variant", "trend"
+
+
+def price(path, times):
+    bl.published(SET, "frailty", draws=4000 * times).save(path)
+    return "price", path, "--sex", "male"
+
+
+def portfolio(path, times):
+    policies(100_000 * times).to_csv(f"{path}.csv", index=False)
+    return "portfolio", f"published:{SET}/frailty", f"{path}.csv", "--draws", 1000
+
+
+CASES = {
+    "Counts of 37,000 people": (counts, 7),
+    "Panel of 37,000 people": (panel, 1),
+    "Price, 4,000 draws": (price, 3),
+    "100,000 policies, 1,000 draws": (portfolio, 1),
+}
+
+
+def measured(words):
+    done = process(COMMAND, *words)
+    found = {("whole command", "s"): done.seconds, ("peak memory", "GB"): done.gigabytes}
+    if words[0] == "fit":
+        fit = bl.load(words[3])
+        assert fit.converged, fit.verdict
+        found["sampling", "s"] = fit.record.sampling_seconds
+    return found
 
 
 def run():
     with tempfile.TemporaryDirectory() as folder:
-        for times in (1, 10):
-            for work, words in commands(folder, times):
-                done = warm(COMMAND, *words, repeats=1) if times == 1 else process(COMMAND, *words)
-                yield row(work, "whole command", done.seconds, "s")
-                yield row(work, "peak memory", done.gigabytes, "GB")
-                if words[0] == "fit":
-                    fit = bl.load(words[3])
-                    assert fit.converged, fit.verdict
-                    yield row(work, "sampling", fit.record.sampling_seconds, "s")
+        for work, (prepare, repeats) in CASES.items():
+            sizes = [prepare(Path(folder, f"{times}.nc"), times) for times in (1, 10)]
+            process(COMMAND, *sizes[0])
+            # The sizes take turns, so that a change in the machine's speed falls on both.
+            turns = [[measured(words) for words in sizes] for _ in range(repeats)]
+            for key in turns[0][0]:
+                usual, large = (median(turn[size][key] for turn in turns) for size in (0, 1))
+                yield row(work, key[0], usual, key[1])
+                yield row(work, f"{key[0]}, ten times the size", large, key[1])

@@ -1,5 +1,6 @@
 """Draws to tables."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_ltc.spec.states import ends
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 _BATCHES = 20
+_last_mixing: dict[tuple[tuple[int, ...], bytes], np.ndarray] = {}
 
 
 def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
@@ -89,6 +91,20 @@ def summarise(
     return table
 
 
+def _mixing(values: np.ndarray) -> np.ndarray:
+    """Bulk and tail sizes and R-hat. The last answer is kept, since a summary follows most fits."""
+    from arviz_stats.base import array_stats
+
+    key = values.shape, hashlib.sha256(values.tobytes()).digest()
+    if (found := _last_mixing.get(key)) is None:
+        bulk = array_stats.ess(values, method="bulk")
+        tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+        found = np.column_stack([bulk, tail, array_stats.rhat(values)])
+        _last_mixing.clear()
+        _last_mixing[key] = found
+    return found
+
+
 def parameter_table(posterior: xr.Dataset, interval: float, *, diagnose: bool) -> pd.DataFrame:
     """One row for each reported parameter. Sizes and R-hat are blank unless ``diagnose``."""
     parts, draws = [], []
@@ -110,12 +126,7 @@ def parameter_table(posterior: xr.Dataset, interval: float, *, diagnose: bool) -
             table[column] = table[column].astype("Int64")
     table[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
     if diagnose:
-        from arviz_stats.base import array_stats
-
         # A constant, such as the response of a surface with a single age, has nothing to mix.
         varies = np.ptp(values, axis=(1, 2)) > 0
-        table.loc[varies, "ess_bulk"] = array_stats.ess(values[varies], method="bulk")
-        tails = array_stats.ess(values[varies], method="tail", prob=(0.05, 0.95))
-        table.loc[varies, "ess_tail"] = tails
-        table.loc[varies, "r_hat"] = array_stats.rhat(values[varies])
+        table.loc[varies, ["ess_bulk", "ess_tail", "r_hat"]] = _mixing(values[varies])
     return table

@@ -79,12 +79,11 @@ def _prepare(model: MultiState, given: Any, *, group: bool) -> _Prepared:
     likelihood: Counts | Segments
     if isinstance(data, Panel):
         panel = panel_likelihood(model, data, events, guess, group=group)
-        likelihood, mode, excess = panel.sampled, panel.mode, panel.excess
+        likelihood, mode = panel.sampled, panel.mode
     else:
         panel, likelihood, totals = None, data, cell_totals(model, data, periods)
-        mode, excess = free.mode(kernels.cell_totals, totals, guess, periods)
-    residuals = Residuals(events, excess)
-    declaration = multistate.declare(model, likelihood, mode, residuals)
+        mode = free.mode(kernels.cell_totals, totals, guess, periods)
+    declaration = multistate.declare(model, likelihood, mode.point, Residuals(events, mode.excess))
     return _Prepared(model, data, cells, periods, panel, declaration)
 
 
@@ -134,6 +133,8 @@ def _fit_multi_state(given: MultiState, data: Data, sampler: Sampler, progress: 
     model, used, cells, periods, panel, declaration = _prepare(
         given, data, group=sampler.group_intervals
     )
+    if progress and panel and panel.is_slow and sampler.group_intervals:
+        print("These intervals cannot be grouped well, so sampling will be slow.", file=sys.stderr)
     values, statistics, seconds = sample(declaration, sampler, sampler.seed, progress)
     draws = Parameters.of(model).draws(values)
     posterior = label_draws(model, draws, sampler.chains)

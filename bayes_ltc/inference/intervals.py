@@ -17,8 +17,6 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 
 _AGE_BIN = 4.0
-_THIN = 0.1
-"""The smallest groups, which together hold this share of the weight, get bins twice as wide."""
 
 
 class Segments(NamedTuple):
@@ -173,30 +171,35 @@ class Intervals:
                 bins[f" {name}"] = starts[name].to_numpy() // (scale.sd / 2)
         return pd.DataFrame(bins)
 
-    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+    def _groups(self, thin: float) -> tuple[np.ndarray, np.ndarray]:
         """A group costs the same whatever its size, but its error is in proportion to its size."""
         group, _ = _codes(self._bins(np.ones(len(self.first), dtype=np.int64)))
         sizes = np.bincount(group, self.weight)
         ranked = np.sort(sizes)
-        least = ranked[np.searchsorted(ranked.cumsum(), _THIN * ranked.sum())]
+        least = ranked[np.searchsorted(ranked.cumsum(), thin * ranked.sum())]
         return _codes(self._bins(1 + (sizes[group] < least)))
 
-    def grouped(self) -> Segments:
-        """Like segments as one, with each interval a single piece at the group's mean terms.
+    def grouped(self, parts: int, thin: float) -> Segments:
+        """Like segments as one, with each interval in this many parts at the group's mean terms.
 
+        The smallest groups, which hold a share ``thin`` of the weight, get bins twice as wide.
         With frailty an interval has a piece in each period, because those rates do not lie on a
         line, and the mean of their logs would misstate the time at risk.
         """
-        group, example = self._groups()
+        group, example = self._groups(thin)
         count = self.last - self.first + 1
         ends = np.cumsum(count[example])
         within = np.arange(len(self.duration)) - self.first.repeat(count)
         slot = (ends - count[example])[group].repeat(count) + within
         weight = np.maximum(self.weight, 1e-300)
-        keys, piece = np.unique(
-            slot[self.span] * self.periods + self.period[self.row], return_inverse=True
-        )
-        slot_of, time = keys // self.periods, weight.repeat(count)[self.span] * self.years
+        # By the time from each piece's middle to the end of its interval.
+        clock = self.years.cumsum()
+        left = clock[self.last_piece][self.span] - clock + self.years / 2
+        share = 1 - left / np.maximum(self.duration[self.span], 1e-300)
+        part = np.clip(parts * share, 0, parts - 1).astype(int)
+        place, places = self.period[self.row] * parts + part, self.periods * parts
+        keys, piece = np.unique(slot[self.span] * places + place, return_inverse=True)
+        slot_of, time = keys // places, weight.repeat(count)[self.span] * self.years
         years = np.bincount(piece, time) / np.bincount(slot, weight.repeat(count))[slot_of]
         after_slot = np.cumsum(np.bincount(slot_of))
         mask = np.full(len(keys), UNSEEN)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from bayes_ltc.inference.mode import find_mode
 from bayes_ltc.posterior.design import placement, uncentring
 from bayes_ltc.posterior.draws import Draws
 from bayes_ltc.spec.multistate import MultiState
+
+
+class Mode(NamedTuple):
+    """Columns of ``axes`` are one posterior SD long; ``excess`` is the gradient in the shocks."""
+
+    point: np.ndarray
+    axes: np.ndarray
+    excess: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -55,8 +63,8 @@ class Parameters:
         data: tuple[np.ndarray, ...],
         guess: np.ndarray,
         periods: int,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients' mode without frailty, and the gradient in the shocks there."""
+    ) -> Mode:
+        """The coefficients' mode without frailty."""
         calm = np.zeros((len(self.model.transitions), periods))
 
         def density(coefficient: np.ndarray) -> tuple[float, np.ndarray]:
@@ -65,8 +73,8 @@ class Parameters:
             gradient = by_slope.ravel() @ self.placement - distance / self.sd
             return value - distance @ distance / 2, gradient
 
-        mode, _ = find_mode(density, guess, np.diag(self.sd))
-        return mode, kernel(self.slopes(mode), calm, *data)[2]
+        point, axes = find_mode(density, guess, np.diag(self.sd))
+        return Mode(point, axes, kernel(self.slopes(point), calm, *data)[2])
 
     def absorbing(self, term: str, information: np.ndarray) -> np.ndarray:
         """How much of each loading each coefficient of this term takes up: a matrix.

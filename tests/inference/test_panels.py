@@ -10,9 +10,9 @@ import bayes_ltc as bl
 from bayes_ltc.inference import kernels
 from bayes_ltc.inference.fitting import _prepare
 from bayes_ltc.inference.intervals import Intervals
-from bayes_ltc.inference.parameters import centred
+from bayes_ltc.inference.parameters import Parameters, centred
 from bayes_ltc.inference.resolve import period_count, resolve
-from tests.made_up import generator
+from tests.made_up import fit_with, generator
 
 VISITS = pd.DataFrame(
     [
@@ -194,6 +194,23 @@ def test_grouping_keeps_the_posterior_s_width():
         )
 
     np.testing.assert_allclose(errors(prepared.panel.sampled), errors(prepared.panel.full), 0.03)
+
+
+@pytest.mark.parametrize("recovery", [2.0, 30.0])
+def test_short_stays_get_a_finer_grouping_or_none(recovery):
+    """The state at a visit then depends on the latest rates, not on the interval's mean."""
+    model = bl.three_state(terms=["age", "female"])
+    rates = {"H->D": recovery / 2, "D->H": recovery, "H->Dead": 0.02, "D->Dead": 0.2}
+    slopes = {"H->D": 0.1, "D->H": -0.05, "H->Dead": 0.1, "D->Dead": 0.07}
+    truth = [[np.log(rates[t]) - 75 * slopes[t], slopes[t], 0] for t in model.transitions]
+    panel = bl.simulate_panel(fit_with(model, [truth]), people=2000, waves=4)
+    prepared = _prepare(model, panel, group=True)
+    sampled, full, mode = prepared.panel
+    coarse = Intervals(prepared.model, prepared.data, 1).grouped(1, 0.1)
+    assert len(sampled.years) > len(coarse.years)
+    free = Parameters.of(prepared.model)
+    exact = free.mode(kernels.panel_segments, full, mode.point, 1)
+    assert np.abs(np.linalg.solve(exact.axes, mode.point - exact.point)).max() < 0.1
 
 
 def test_weights_count_people_in_proportion():

@@ -44,7 +44,7 @@ def effects(study: Study, scenarios: list[Scenario], rows: pd.DataFrame) -> dict
     for setting in study.vary if study.design == "grid" else ():
         if setting in found:
             bar = found.pop(setting)
-            own = (BASE, text_of(scenarios[0].columns[setting]))
+            own = (BASE, text_of(scenarios[0].columns.get(setting, BASE)))
             anchors = [each for each in bar if each.value.rstrip("*") in own]
             zero = fmean(each.difference for each in anchors or bar)
             name = setting if anchors else f"{setting} (about its mean)"

@@ -166,6 +166,13 @@ def test_a_grid_gives_no_bar_to_a_setting_that_does_nothing(published_analysis):
     assert dict(bars["basis.interest"]) == pytest.approx({"0.03": 0, "0.01": gap})
 
 
+def test_a_grid_may_hold_a_setting_at_its_base_value_alone(published_analysis):
+    vary = {"policies.inflation": ["base"], "basis.interest": ["base", 0.01]}
+    study = bl.Study(analysis=published_analysis, vary=vary, design="grid")
+    bars = effects(study, scenarios_of(study), ltc(run(study)).reset_index())
+    assert dict(bars["policies.inflation"]) == {"base": 0}
+
+
 def test_a_setting_s_column_follows_another_that_reaches_it(published_analysis):
     vary = {"policies.inflation": [0.03], "policies.ltc.inflation": [0.02]}
     rows = ltc(run(bl.Study(analysis=published_analysis, vary=vary)))

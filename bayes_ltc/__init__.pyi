@@ -6,21 +6,17 @@ from .comparison.forecasts import forecast_scores as forecast_scores
 from .comparison.likelihood import log_likelihood as log_likelihood
 from .comparison.ranking import compare as compare
 from .comparison.sensitivity import prior_sensitivity as prior_sensitivity
-from .data.actuarial import read_yield_curve as read_yield_curve
 from .data.counts import Counts as Counts
 from .data.midpoint import crude_rates as crude_rates
 from .data.panel import Panel as Panel
-from .data.read_counts import read_counts as read_counts
-from .data.read_panel import read_panel as read_panel
-from .data.read_surfaces import read_surfaces as read_surfaces
 from .data.surfaces import Surfaces as Surfaces
 from .datasets.examples import example as example
 from .datasets.synthetic import simulate_counts as simulate_counts
 from .datasets.synthetic import simulate_panel as simulate_panel
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
-from .inference.priors import credibility as credibility
-from .inference.priors import prior_fit as prior_fit
+from .inference.multistate.priors import credibility as credibility
+from .inference.multistate.priors import prior_fit as prior_fit
 from .posterior.fit import Fit as Fit
 from .posterior.fit import load as load
 from .posterior.published import published as published
@@ -32,13 +28,17 @@ from .pricing.premiums import price as price
 from .pricing.premiums import reserves as reserves
 from .pricing.simulation import simulate_lives as simulate_lives
 from .pricing.variance import variance_split as variance_split
-from .projection.curves import forecast_rates as forecast_rates
-from .projection.curves import life_table as life_table
-from .projection.curves import project as project
+from .projection.age_profiles import forecast_rates as forecast_rates
+from .projection.age_profiles import life_table as life_table
+from .projection.age_profiles import project as project
 from .projection.expectancy import expectancy as expectancy
 from .projection.expectancy import onset as onset
 from .projection.results import contrast as contrast
 from .projection.sullivan import sullivan as sullivan
+from .readers.counts import read_counts as read_counts
+from .readers.panels import read_panel as read_panel
+from .readers.surfaces import read_surfaces as read_surfaces
+from .readers.yield_curves import read_yield_curve as read_yield_curve
 from .reporting import plots as plots
 from .reporting.report import report as report
 from .spec.analysis import Analysis as Analysis
@@ -65,9 +65,9 @@ from .spec.priors import RateBetween as RateBetween
 from .spec.sampler import Sampler as Sampler
 from .spec.study import Study as Study
 from .study.analysis import run_analysis as run_analysis
-from .study.sensitivity import run_study as run_study
+from .study.running import run_study as run_study
 
 __version__: str
-from .data.surveys.clhls import read_clhls as read_clhls
-from .data.surveys.hrs import read_hrs as read_hrs
+from .readers.surveys.clhls import read_clhls as read_clhls
+from .readers.surveys.hrs import read_hrs as read_hrs
 from .spec.survey import Survey as Survey

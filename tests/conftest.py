@@ -2,11 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import bayes_ltc as bl
 from bayes_ltc.cli.app import app
+from bayes_ltc.data.info import DataInfo
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.tables.dates import year_of_days
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -48,3 +53,58 @@ def panel_fit():
 @pytest.fixture(scope="session")
 def lee_carter_fit():
     return bl.fit(bl.lee_carter(), bl.example("synthetic-lee-carter"))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def tallied():
+    def number(data, outcome, unit, words=""):
+        lines = [t for t in data.info.account if (t.outcome, t.unit) == (outcome, unit)]
+        return sum(line.number for line in lines if words in line.reason)
+
+    return number
+
+
+@pytest.fixture(scope="session")
+def balanced(tallied):
+    def check(data, *units):
+        for unit in units:
+            read, used, dropped = (
+                tallied(data, each, unit) for each in ("read", "used", "dropped")
+            )
+            assert read == used + dropped > 0
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def random_panel():
+    """People who take one direct transition or none between waves, some of which they skip."""
+
+    def make(model, people=60, seed=0):
+        rng, rows = np.random.default_rng(seed), []
+        for person in range(1, people + 1):
+            birth, sex = -int(rng.integers(3000, 14000)), rng.choice(["male", "female"])
+            state = rng.choice(model.live_states)
+            for wave in range(rng.integers(1, 3), rng.integers(4, 8)):
+                year = float(year_of_days(13880 + 730 * (wave - 1) + rng.integers(300)))
+                age = year - float(year_of_days(birth))
+                if wave != 3 or person % 4:
+                    rows.append((str(person), year, age, str(sex), str(state), float(wave)))
+                    if state in model.dead_states:
+                        break
+                    if rng.random() < 0.5:
+                        state = rng.choice([to for source, to in model.pairs if source == state])
+        table = pd.DataFrame(rows, columns=["id", "year", "age", "sex", "state", "wave"])
+        return Panel(table, DataInfo(synthetic=True))
+
+    return make

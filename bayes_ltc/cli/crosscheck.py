@@ -19,7 +19,7 @@ def _refuse(options: dict[str, object], reason: str) -> None:
 
 
 def _published(hmd: Path | None, only: str | None, table: TableOptions) -> bool:
-    from bayes_ltc.crosscheck.printed import check_published
+    from bayes_ltc.crosscheck.papers.published_results import check_published
 
     found = check_published(hmd, only)
     # Reasons are long, so a table for the eye has them last.

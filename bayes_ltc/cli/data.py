@@ -23,11 +23,11 @@ def prepare(
     ] = False,
 ) -> None:
     """Turn a survey's own file into a long panel, and print what became of each record."""
-    from bayes_ltc.data.atomic import check_writable
-    from bayes_ltc.data.read_panel import write_panel
-    from bayes_ltc.data.writing import write_table
     from bayes_ltc.datasets.examples import open_data
-    from bayes_ltc.inference.resolve import as_counts
+    from bayes_ltc.inference.multistate.resolve import as_counts
+    from bayes_ltc.readers.panels import write_panel
+    from bayes_ltc.tables.atomic import check_writable
+    from bayes_ltc.tables.writing import write_table
 
     check_writable(output, inputs=[data])
     declared = model.build()
@@ -60,7 +60,7 @@ def rates(
 ) -> None:
     """Crude transition rates; from a panel, by the midpoint method."""
     from bayes_ltc.datasets.examples import open_data
-    from bayes_ltc.inference.resolve import as_counts
+    from bayes_ltc.inference.multistate.resolve import as_counts
 
     declared = model.build()
     counts = as_counts(declared, open_data(source.source(data), declared))
@@ -82,10 +82,10 @@ def simulate(
     draw: Annotated[int, typer.Option(help="Which of the fit's draws is the truth.")] = 0,
 ) -> None:
     """Write a synthetic panel whose lives follow a fit."""
-    from bayes_ltc.data.atomic import check_writable
-    from bayes_ltc.data.read_panel import write_panel
-    from bayes_ltc.data.surveys.write_rand import write_rand
     from bayes_ltc.posterior.published import open_fit
+    from bayes_ltc.readers.panels import write_panel
+    from bayes_ltc.readers.surveys.write_rand import write_rand
+    from bayes_ltc.tables.atomic import check_writable
 
     check_writable(output, inputs=[fit])
     truth = open_fit(fit)

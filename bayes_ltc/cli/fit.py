@@ -40,10 +40,10 @@ def fit(
 ) -> None:
     """Fit a model to data, save the posterior, and print its summary."""
     import bayes_ltc as bl
-    from bayes_ltc.data.atomic import check_writable
     from bayes_ltc.datasets.examples import open_data
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.posterior.summary import check_interval
+    from bayes_ltc.tables.atomic import check_writable
 
     origin = source.source(data)
     check_writable(output, inputs=[origin.path, origin.exposures, origin.health])

@@ -290,7 +290,7 @@ class BasisOptions(ProjectionOptions):
     def settings(self) -> dict[str, Any]:
         found = super().settings()
         if path := found.pop("yield_curve", None):
-            from bayes_ltc.data.actuarial import read_yield_curve
+            from bayes_ltc.readers.yield_curves import read_yield_curve
 
             if self.interest is not None:
                 raise InputError("give --interest or --yield-curve, not both")

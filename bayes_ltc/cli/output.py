@@ -54,7 +54,7 @@ class TableOptions:
 
     def show(self, table: "pd.DataFrame") -> None:
         """Print a table, and its warnings and verdict as notes."""
-        from bayes_ltc.data.writing import csv_text
+        from bayes_ltc.tables.writing import csv_text
 
         for message in [
             *table.attrs.get("warnings", []),

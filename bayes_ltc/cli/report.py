@@ -27,11 +27,11 @@ def report(
     workbook: Annotated[bool, typer.Option(help="Write the tables to an .xlsx beside it.")] = True,
 ) -> None:
     """Write a self-contained HTML report, and an Excel workbook of its tables."""
-    from bayes_ltc.data.atomic import check_writable
     from bayes_ltc.datasets.examples import open_data
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.reporting.report import workbook_path
     from bayes_ltc.spec.sources import DataSource
+    from bayes_ltc.tables.atomic import check_writable
 
     opened, sheets = open_fit(fit), workbook_path(output, workbook)
     source = opened.record.data.source

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.comparison.tables import joined_flags
+from bayes_ltc.comparison.verdicts import joined_flags
 from bayes_ltc.spec.errors import InputError, listing
 
 _SAMPLE = ("chain", "draw")

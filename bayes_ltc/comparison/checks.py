@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.comparison.cells import Cells
+from bayes_ltc.comparison.cell_predictions import Cells
 from bayes_ltc.comparison.evidence import any_data
 from bayes_ltc.comparison.outcomes import Outcomes, Totals, add_up, grouping, replicate
-from bayes_ltc.comparison.tables import finished
-from bayes_ltc.comparison.visits import changes_between_visits
+from bayes_ltc.comparison.verdicts import finished
+from bayes_ltc.comparison.visit_predictions import changes_between_visits
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit

@@ -8,16 +8,16 @@ import pandas as pd
 from scipy.special import logsumexp, stdtrit
 
 from bayes_ltc.comparison import ranking
-from bayes_ltc.comparison.cells import Cells
+from bayes_ltc.comparison.cell_predictions import Cells
 from bayes_ltc.comparison.evidence import in_terms_of, reopened
 from bayes_ltc.comparison.likelihood import affordable
-from bayes_ltc.comparison.visits import People
+from bayes_ltc.comparison.visit_predictions import People
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.select import filled_cells, select
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.inference.resolve import observed_periods, resolve
+from bayes_ltc.inference.multistate.resolve import observed_periods, resolve
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from bayes_ltc.comparison.cells import Cells
+from bayes_ltc.comparison.cell_predictions import Cells
 from bayes_ltc.comparison.evidence import own_data
-from bayes_ltc.comparison.visits import People
+from bayes_ltc.comparison.visit_predictions import People
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.likelihood import log_likelihood
-from bayes_ltc.comparison.tables import finished
+from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.comparison.cells import Cells, curves_of
+from bayes_ltc.comparison.cell_predictions import Cells, curves_of
 from bayes_ltc.comparison.evidence import MissingData, own_data
 from bayes_ltc.comparison.outcomes import grouping
-from bayes_ltc.comparison.tables import finished
+from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.inference import kernels
-from bayes_ltc.inference.cells import events_by_period
-from bayes_ltc.inference.panels import panel_likelihood
-from bayes_ltc.inference.parameters import Parameters, centred
-from bayes_ltc.inference.resolve import period_count
+from bayes_ltc.inference.multistate import likelihoods
+from bayes_ltc.inference.multistate.count_totals import events_by_period
+from bayes_ltc.inference.multistate.panel_grouping import panel_likelihood
+from bayes_ltc.inference.multistate.parameters import Parameters, centred
+from bayes_ltc.inference.multistate.resolve import period_count
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import _flatten, parameter_table
 from bayes_ltc.projection.results import fingerprint
@@ -59,7 +59,7 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     events = events_by_period(model, fit.cells, periods)
     sampled = panel_likelihood(model, panel, events, coefficients.mean(axis=0), group=group)[0]
     draws = zip(*centred(model, fit.draws, periods), strict=True)
-    return np.array([kernels.panel_segments(*draw, *sampled)[0] for draw in draws])
+    return np.array([likelihoods.panel_segments(*draw, *sampled)[0] for draw in draws])
 
 
 def _multi_state(fit: Fit, data: Data | None) -> _Part:

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayes_ltc.crosscheck.sides import MultiStateSides, Sides, lee_carter_sides
+from bayes_ltc.crosscheck.leecarter.beside_posterior import lee_carter_sides
+from bayes_ltc.crosscheck.multistate.beside_posterior import MultiStateSides
+from bayes_ltc.crosscheck.side_by_side import Sides
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces

@@ -1,1 +1,1 @@
-"""Files and surveys to counts, panels and age-by-year surfaces."""
+"""Counts, panels and surfaces, and what is done to them. Nothing here opens a file."""

@@ -3,8 +3,8 @@
 from typing import Any, Literal, Self
 
 from bayes_ltc.data.info import DataInfo, Tally
-from bayes_ltc.data.tables import Table
-from bayes_ltc.data.values import is_synthetic
+from bayes_ltc.tables.categories import loose_flags
+from bayes_ltc.tables.table import Table
 
 type Unit = Literal["people", "visits", "rows", "cells"]
 
@@ -52,3 +52,7 @@ class Account:
         for unit, number in used.items():
             tallies.append(Tally.from_dict({"unit": unit, "outcome": "used", "number": number}))
         return self._info.replace(account=tallies, notes=self._notes)
+
+
+def is_synthetic(table: Table) -> bool:
+    return "synthetic" in table and bool((loose_flags(table, "synthetic") == 1).any())

@@ -5,16 +5,16 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.data import read_counts, visits
+from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.counts import STANDARD, Counts, in_order
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.data.tables import column_option, rows_of
-from bayes_ltc.data.values import key_of, recode
 from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.tables.categories import key_of, recode
+from bayes_ltc.tables.table import column_option, rows_of
 
 _COLUMN_OF = {"age": "age", "female": "sex", "trend": "year"}
 
@@ -92,7 +92,7 @@ def _refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) -
 
 
 def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
-    table, account = _columns(counts.table, model, read_counts.STANDARD), Account(counts.info)
+    table, account = _columns(counts.table, model, STANDARD), Account(counts.info)
     names = {key_of(state): state for state in model.states}
     ours = {end: recode(table[end], lambda x: names.get(key_of(x))) for end in ("from", "to")}
     strange = table["from"].where(ours["from"].isna(), table["to"].where(ours["to"].isna()))
@@ -112,7 +112,7 @@ def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
     table = _complete(table[~outside], model, np.ones((~outside).sum(), bool), account)
     if to_fit:
         _check_variation(table, model, account)
-    return Counts(read_counts.in_order(table), account.close(rows=len(table)))
+    return Counts(in_order(table), account.close(rows=len(table)))
 
 
 def _members(label: str, model: MultiState) -> list[str]:

@@ -23,3 +23,13 @@ class Counts:
     @property
     def digest(self) -> str:
         return digest_of(self.table)
+
+
+STANDARD = ("from", "to", "age", "sex", "year", "count", "exposure")
+
+
+def in_order(cells: pd.DataFrame) -> pd.DataFrame:
+    """Cells in their canonical order of rows and columns."""
+    names = [name for name in STANDARD if name in cells]
+    names += sorted(set(cells.columns) - set(names))
+    return cells[names].sort_values(names, kind="stable")

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.counts import Counts, in_order
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
-from bayes_ltc.data.read_counts import in_order
 from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.multistate import MultiState

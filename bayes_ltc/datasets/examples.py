@@ -5,15 +5,15 @@ from collections.abc import Callable
 from importlib.resources import as_file, files
 
 from bayes_ltc.data.counts import Counts
-from bayes_ltc.data.load import load_source
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.data.read_counts import read_counts
 from bayes_ltc.data.select import select
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.national import synthetic_surfaces
 from bayes_ltc.datasets.synthetic import simulate_counts, simulate_panel
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.published import published
+from bayes_ltc.readers.counts import read_counts
+from bayes_ltc.readers.sources import load_source
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.sources import DataSource

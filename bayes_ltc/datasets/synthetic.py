@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.counts import Counts
-from bayes_ltc.data.dates import days_of_year, year_of_days
 from bayes_ltc.data.info import DataInfo, Tally
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
 from bayes_ltc.markov.graph import MAX_RATE, Edges
-from bayes_ltc.markov.histories import Histories, walk
+from bayes_ltc.markov.life_simulator import Histories, walk
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.multistate import MultiStateFuture
@@ -20,6 +19,7 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
 from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.survey import Survey
+from bayes_ltc.tables.dates import days_of_year, year_of_days
 
 _RUN_IN_YEARS = 10.0
 

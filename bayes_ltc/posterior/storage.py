@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.data.atomic import atomic_path
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.surfaces import Surfaces
@@ -14,6 +13,7 @@ from bayes_ltc.posterior.record import Record
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.models import Model, model_from
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.tables.atomic import atomic_path
 
 FORMAT_VERSION = 1
 _VERSION, _MODEL, _RECORD = "bayes_ltc_format", "bayes_ltc_model", "bayes_ltc_record"

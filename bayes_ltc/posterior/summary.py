@@ -1,18 +1,19 @@
 """Draws to tables."""
 
 import hashlib
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from cachetools import LRUCache, cached
 
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.states import ends
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 _BATCHES = 20
-_last_mixing: dict[tuple[tuple[int, ...], bytes], np.ndarray] = {}
 
 
 def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
@@ -91,18 +92,18 @@ def summarise(
     return table
 
 
+@cached(
+    LRUCache(1),
+    key=lambda values: (values.shape, hashlib.sha256(values.tobytes()).digest()),
+    lock=Lock(),
+)
 def _mixing(values: np.ndarray) -> np.ndarray:
     """Bulk and tail sizes and R-hat. The last answer is kept, since a summary follows most fits."""
     from arviz_stats.base import array_stats
 
-    key = values.shape, hashlib.sha256(values.tobytes()).digest()
-    if (found := _last_mixing.get(key)) is None:
-        bulk = array_stats.ess(values, method="bulk")
-        tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
-        found = np.column_stack([bulk, tail, array_stats.rhat(values)])
-        _last_mixing.clear()
-        _last_mixing[key] = found
-    return found
+    bulk = array_stats.ess(values, method="bulk")
+    tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    return np.column_stack([bulk, tail, array_stats.rhat(values)])
 
 
 def parameter_table(posterior: xr.Dataset, interval: float, *, diagnose: bool) -> pd.DataFrame:

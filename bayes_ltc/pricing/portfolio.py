@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.data.actuarial import read_policies
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.holdings import Holding, holdings_of
@@ -17,6 +16,7 @@ from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.valuation import at_issue, values_by_state
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import future_of, labelled, with_warnings
+from bayes_ltc.readers.policies import read_policies
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life
 

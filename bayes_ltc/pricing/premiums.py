@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing.streams import premium_stream
 from bayes_ltc.pricing.valuation import (
+    Values,
     at_issue,
     benefits_of,
     net_premium,
@@ -83,11 +84,17 @@ def _policy_years(future: Future, life: Life, policy: Policy) -> int:
     return min(future.years_of(life), policy.term_years or future.years_of(life))
 
 
-def _agreed_premium(future: Future, life: Life, policy: Policy) -> float:
-    """The net premium without any stress: a stress changes the experience, not the contract."""
-    calm = future_of(future.fit, future.basis.replace(stress=None))
-    values = values_by_state(calm, life, streams_of(calm, life, [policy]))
-    return net_premium(calm, policy, at_issue(calm, life, values))
+def _agreed_premium(
+    future: Future, life: Life, policy: Policy, values: Values | None = None
+) -> float:
+    """The net premium without any stress: a stress changes the experience, not the contract.
+
+    ``values`` are the policy's in this future, if they are at hand.
+    """
+    if values is None or future.basis.stress:
+        future = future_of(future.fit, future.basis.replace(stress=None))
+        values = values_by_state(future, life, streams_of(future, life, [policy]))
+    return net_premium(future, policy, at_issue(future, life, values))
 
 
 def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
@@ -144,7 +151,7 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         streams = streams_of(future, life, [policy])
         years = _policy_years(future, life, policy)
         values = values_by_state(future, life, streams, years)
-        premium = _agreed_premium(future, life, policy)
+        premium = _agreed_premium(future, life, policy, values)
         reserve = benefits_of(future, policy, values)
         if policy.premium == "level":
             reserve -= premium * values[premium_stream(future.graph, policy)]

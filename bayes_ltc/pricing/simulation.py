@@ -22,7 +22,7 @@ from bayes_ltc.pricing.streams import (
 from bayes_ltc.pricing.valuation import Values, benefits_of, streams_of
 from bayes_ltc.projection.expectancy import among
 from bayes_ltc.projection.future import Future
-from bayes_ltc.projection.histories import simulate_histories
+from bayes_ltc.projection.monthly_histories import simulate_histories
 from bayes_ltc.projection.results import for_lives, future_of, labelled
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life, Lives

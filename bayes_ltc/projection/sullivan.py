@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.data.actuarial import read_life_table
 from bayes_ltc.projection.lifetables import (
     LifeTable,
     death_chances,
     survivors_from,
     years_lived_from,
 )
+from bayes_ltc.readers.life_tables import read_life_table
 from bayes_ltc.spec.errors import InputError
 
 

@@ -16,11 +16,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_ltc import __version__
-from bayes_ltc.data.atomic import atomic_path
 from bayes_ltc.reporting.blocks import Bullets, Code, Heading, Picture, Section, Table
 from bayes_ltc.reporting.numbers import cell_text
 from bayes_ltc.reporting.style import STYLE, Drawing
 from bayes_ltc.reporting.workbook import workbook_bytes
+from bayes_ltc.tables.atomic import atomic_path
 
 __all__ = ["Bullets", "Code", "Heading", "Picture", "Section", "Table", "write_page"]
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing import premiums, variance
-from bayes_ltc.projection.curves import project
+from bayes_ltc.projection.age_profiles import project
 from bayes_ltc.projection.results import future_of
 from bayes_ltc.reporting.drawings import leecarter, multistate, results
 from bayes_ltc.reporting.labels import quantity_name

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ltc.comparison.evidence import MissingData, check_fit, own_data, reopened, stored_cells
-from bayes_ltc.data.atomic import check_writable
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.reporting.blocks import Finding, Section
 from bayes_ltc.reporting.page import write_page
+from bayes_ltc.reporting.policy_wording import stress_in_words
+from bayes_ltc.reporting.report_inputs import Subject, default_lives
 from bayes_ltc.reporting.sections.answer import answer
 from bayes_ltc.reporting.sections.checks import checks
 from bayes_ltc.reporting.sections.crosscheck import crosscheck
@@ -23,12 +24,11 @@ from bayes_ltc.reporting.sections.rerun import rerun
 from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
 from bayes_ltc.reporting.sections.uncertainty import uncertainty
 from bayes_ltc.reporting.sections.variants import variants
-from bayes_ltc.reporting.subject import Subject, default_lives
-from bayes_ltc.reporting.terms import stress_in_words
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, ResultWarning, warn
 from bayes_ltc.spec.lives import Lives, as_list
 from bayes_ltc.spec.policies import Policies
+from bayes_ltc.tables.atomic import check_writable
 
 _MOST_CAUTIONS = 3
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_ltc.data.writing import write_table
 from bayes_ltc.datasets.examples import open_data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.spec.analysis import Analysis, files_in, refuse
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.study.checks import conflicts
+from bayes_ltc.study.conflicts import conflicts
+from bayes_ltc.study.fit_and_value import fitted, valued
 from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs
-from bayes_ltc.study.work import fitted, valued
+from bayes_ltc.tables.writing import write_table
 
 _FIT, _PARAMETERS, _WORKBOOK = "fit.nc", "parameters.csv", "report.xlsx"
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bayes_ltc import __version__
-from bayes_ltc.data.atomic import atomic_path, check_writable
 from bayes_ltc.spec.base import Spec
 from bayes_ltc.study.store import make_folder
+from bayes_ltc.tables.atomic import atomic_path, check_writable
 
 RESULTS, REPORT, SETTINGS = "results.csv", "report.html", "settings.json"
 

@@ -10,12 +10,12 @@ from bayes_ltc.reporting.blocks import Block
 from bayes_ltc.reporting.labels import life_names, quantity_name, quantity_unit
 from bayes_ltc.reporting.numbers import estimate, estimate_cell, percent
 from bayes_ltc.reporting.page import Bullets, Code, Picture, Section, Table, write_page
-from bayes_ltc.reporting.subject import file_name
+from bayes_ltc.reporting.report_inputs import file_name
 from bayes_ltc.spec.study import BASE, Study, with_files
 from bayes_ltc.study.jobs import Failure
+from bayes_ltc.study.outcome_table import FAILED
 from bayes_ltc.study.scenarios import Scenario
 from bayes_ltc.study.schedule import Outcome
-from bayes_ltc.study.table import FAILED
 from bayes_ltc.study.tornado import effects, tornado
 
 _MOST_LIVES, _MOST_SCENARIOS = 2, 200

@@ -11,7 +11,7 @@ from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_fil
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.study import BASE, UNSET, Study
-from bayes_ltc.study.checks import conflicts
+from bayes_ltc.study.conflicts import conflicts
 from bayes_ltc.study.settings import Settings
 from bayes_ltc.study.store import digest, file_digest
 

@@ -9,10 +9,10 @@ from bayes_ltc.datasets.examples import Data, open_data
 from bayes_ltc.posterior.fit import Fit, load
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.study.fit_and_value import fitted, outcome
 from bayes_ltc.study.jobs import Failure, Job, Pool, work_through
 from bayes_ltc.study.scenarios import Scenario
 from bayes_ltc.study.store import Store, digest, file_digest
-from bayes_ltc.study.work import fitted, outcome
 
 type Outcome = dict[str, Any] | Failure
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ltc import __version__
-from bayes_ltc.data.atomic import atomic_path
 from bayes_ltc.posterior.fit import Fit, load
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.tables.atomic import atomic_path
 
 
 def digest(*inputs: Any) -> str:

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import bayes_ltc as bl
-from bayes_ltc.data.read_panel import write_panel
+from bayes_ltc.readers.panels import write_panel
 from tests.benchmarks.measure import COMMAND, process, row, warm
 
 MSM = """

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_ltc as bl
-from bayes_ltc.data.read_panel import write_panel
+from bayes_ltc.readers.panels import write_panel
 from tests.benchmarks.measure import COMMAND, process, row
 
 SET = "sherris-wei-2021"

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from bayes_ltc.data.conform import conform
-from bayes_ltc.data.read_panel import read_panel, write_panel
+from bayes_ltc.readers.panels import read_panel, write_panel
 from bayes_ltc.spec.models import five_state
 from tests.benchmarks.measure import COMMAND, process, row
 
@@ -13,9 +13,9 @@ OWN_COLUMNS = 9 + 16 * WAVES
 
 
 def generate(wide: Path, long: Path) -> None:
-    from bayes_ltc.data.surveys.write_rand import write_rand
     from bayes_ltc.datasets.synthetic import simulate_panel
     from bayes_ltc.posterior.published import published
+    from bayes_ltc.readers.surveys.write_rand import write_rand
 
     panel = simulate_panel(published("sherris-wei-2021", "frailty"), people=PEOPLE, waves=WAVES)
     write_rand(panel, wide, filler_columns=COLUMNS - OWN_COLUMNS)

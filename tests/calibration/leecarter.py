@@ -6,7 +6,7 @@ from scipy.special import expit
 
 import bayes_ltc as bl
 from bayes_ltc.data.info import DataInfo
-from bayes_ltc.inference.curves import Curves
+from bayes_ltc.inference.leecarter.splines import Curves
 
 AGES, YEARS = np.arange(50, 90, 5), np.arange(2000, 2012)
 EXPOSURE, RESPONDENTS = 50_000.0, 400

@@ -9,11 +9,11 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from bayes_ltc.data.writing import write_table
-from bayes_ltc.inference.ops import source_version
+from bayes_ltc.inference.sampler.ops import source_version
 from bayes_ltc.study.jobs import Failure, Job, work_through
 from bayes_ltc.study.pools import open_pool
 from bayes_ltc.study.store import Store, digest, file_digest
+from bayes_ltc.tables.writing import write_table
 from tests.calibration import experiments, leecarter, multistate, verdicts
 
 SIGNIFICANCE = 0.01

@@ -126,7 +126,7 @@ def test_periods_without_data_are_no_looks_at_time(standard):
 
 def test_a_panel_is_scored_on_its_later_visits_alone(standard):
     """With visits on the cut, the later visits are a panel of their own."""
-    from bayes_ltc.comparison.visits import People
+    from bayes_ltc.comparison.visit_predictions import People
     from bayes_ltc.data.conform import conform
 
     panel = bl.simulate_panel(standard, people=300, waves=4, fieldwork=0, start=1997.9999)

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import bayes_ltc as bl
-from bayes_ltc.inference import fitting, leecarter
-from bayes_ltc.inference.sampling import Whitened
+from bayes_ltc.inference.leecarter import declaration
+from bayes_ltc.inference.leecarter.sampling import surfaces_of
+from bayes_ltc.inference.multistate.sampling import prepare
+from bayes_ltc.inference.sampler.nuts import Whitened
 
 
 def differences(whitened, reference):
@@ -49,7 +51,7 @@ TIES = [
 )
 def test_counts_match_one_scipy_term_a_cell(model):
     data = bl.example("synthetic-three-state")
-    prepared = fitting._prepare(model, data, group=True)
+    prepared = prepare(model, data, group=True)
     model, table = prepared.model, data.table
     age, female = table["age"] - 75, (table["sex"] == "female").astype(float)
     period = ((table["year"] - 1998) // 2).astype(int).to_numpy()
@@ -90,14 +92,14 @@ def test_counts_match_one_scipy_term_a_cell(model):
 )
 def test_lee_carter_matches_scipy(surface, settings):
     model, data = bl.lee_carter(**settings), bl.example("synthetic-lee-carter")
-    curves = next(c for _, s, c in fitting._surfaces(model, data) if s == surface)
+    curves = next(c for _, s, c in surfaces_of(model, data) if s == surface)
 
     def prior(name, value):
         given = model.prior_of(f"{surface}_{name}")
         return stats.norm.logpdf(value, given.mean, given.sd)
 
     def reference(values):
-        shown = leecarter.report(surface, curves, {k: v[None, None] for k, v in values.items()})
+        shown = declaration.report(surface, curves, {k: v[None, None] for k, v in values.items()})
         level, response, index = (
             shown[f"{surface}_{name}"].to_numpy()[0, 0] for name in ("level", "response", "index")
         )
@@ -120,5 +122,5 @@ def test_lee_carter_matches_scipy(surface, settings):
         size = np.exp(-2 * values["dispersion"])
         return total + stats.nbinom.logpmf(curves.count, size, size / (size + mean)).sum()
 
-    whitened = Whitened(leecarter.declare(model, surface, curves))
+    whitened = Whitened(declaration.declare(model, surface, curves))
     assert np.ptp(differences(whitened, reference)) < 1e-4

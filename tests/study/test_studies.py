@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import bayes_ltc as bl
-from bayes_ltc.data.surveys.write_rand import write_rand
+from bayes_ltc.readers.surveys.write_rand import write_rand
 from bayes_ltc.study import schedule
 from bayes_ltc.study.scenarios import scenarios_of
 from bayes_ltc.study.tornado import effects, tornado

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from bayes_ltc.crosscheck.collapsing import generators
-from bayes_ltc.crosscheck.estimators import mle
-from bayes_ltc.crosscheck.graduation import graduate
-from bayes_ltc.crosscheck.leecarter import poisson_deviance
+from bayes_ltc.crosscheck.leecarter.estimators import poisson_deviance
+from bayes_ltc.crosscheck.multistate.collapsing import generators
+from bayes_ltc.crosscheck.multistate.estimators import mle
+from bayes_ltc.crosscheck.multistate.graduation import graduate
 from bayes_ltc.crosscheck.papers import figures
 from bayes_ltc.crosscheck.papers.figures import Figure
 from bayes_ltc.data.counts import Counts

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg import expm
 from scipy.stats import norm
 
-from bayes_ltc.crosscheck.collapsing import generators
+from bayes_ltc.crosscheck.multistate.collapsing import generators
 from bayes_ltc.crosscheck.papers import figures
 from bayes_ltc.crosscheck.papers.figures import ERRORS, LIVES, PATHS, Figure
 from bayes_ltc.posterior.fit import Fit

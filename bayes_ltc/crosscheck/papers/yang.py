@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_ltc.crosscheck.classical import classical_lee_carter
+from bayes_ltc.crosscheck.leecarter.classical_fit import classical_lee_carter
 from bayes_ltc.crosscheck.papers import figures
 from bayes_ltc.crosscheck.papers.figures import Figure
-from bayes_ltc.data.read_surfaces import read_surfaces
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.readers.surfaces import read_surfaces
 from bayes_ltc.spec.errors import InputError, listing
 
 SOURCE = "Yang (2010)"

@@ -7,9 +7,9 @@ import pandas as pd
 from bayes_ltc.reporting.blocks import Block, Finding, Findings, Section, Table
 from bayes_ltc.reporting.labels import in_sentence, in_words, lower_name, quantity_name
 from bayes_ltc.reporting.numbers import alike, estimate
-from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.policy_wording import interest_in_words, policy_in_words
+from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
-from bayes_ltc.reporting.terms import interest_in_words, policy_in_words
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.multistate import MultiState
 

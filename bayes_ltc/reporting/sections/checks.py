@@ -19,7 +19,7 @@ from bayes_ltc.reporting.labels import (
     transition_name,
 )
 from bayes_ltc.reporting.numbers import fixed, percent, significant
-from bayes_ltc.reporting.subject import NO_PANEL, Subject, file_name
+from bayes_ltc.reporting.report_inputs import NO_PANEL, Subject, file_name
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 

@@ -9,7 +9,7 @@ from bayes_ltc.crosscheck.agreement import Agreement, cross_check
 from bayes_ltc.reporting.blocks import Block, Bullets, Finding, Judged, Section, Table
 from bayes_ltc.reporting.labels import readable, transition_name
 from bayes_ltc.reporting.numbers import fixed, leading_decimals
-from bayes_ltc.reporting.subject import NO_PANEL, Subject
+from bayes_ltc.reporting.report_inputs import NO_PANEL, Subject
 from bayes_ltc.spec.errors import InputError
 
 _TITLE, _NAME = "Classical cross-check", "Cross-check"
@@ -89,7 +89,7 @@ def _furthest(checked: pd.DataFrame, whole: pd.DataFrame) -> Table:
 
 def _printed(subject: Subject) -> Judged:
     # It loads statsmodels, which the report of a fit should not wait for.
-    from bayes_ltc.crosscheck.printed import check_published
+    from bayes_ltc.crosscheck.papers.published_results import check_published
 
     table = check_published(only=subject.published_set)
     checked = table[table["verdict"] != "not checkable"]

@@ -9,7 +9,7 @@ from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.reporting.blocks import Block, Section, Table
 from bayes_ltc.reporting.labels import in_words, transition_name
 from bayes_ltc.reporting.numbers import fixed, significant
-from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.report_inputs import Subject
 
 _KINDS = {
     "counts": "transition counts and exposures",

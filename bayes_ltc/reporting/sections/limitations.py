@@ -1,7 +1,7 @@
 """What the results leave out: the warnings raised, then the limits of this kind of model."""
 
 from bayes_ltc.reporting.blocks import Bullets, Section
-from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.multistate import MultiState
 

@@ -10,9 +10,14 @@ from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.reporting.blocks import Block, Section, Table
 from bayes_ltc.reporting.labels import in_words, quantity_name, transition_name
 from bayes_ltc.reporting.numbers import estimate_cell, fixed
-from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.policy_wording import (
+    count,
+    interest_in_words,
+    policy_in_words,
+    stress_in_words,
+)
+from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import facts, grid
-from bayes_ltc.reporting.terms import count, interest_in_words, policy_in_words, stress_in_words
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.multistate import MultiState

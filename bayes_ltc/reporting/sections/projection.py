@@ -2,12 +2,12 @@
 
 import xarray as xr
 
-from bayes_ltc.projection.curves import project
+from bayes_ltc.projection.age_profiles import project
 from bayes_ltc.projection.expectancy import onset
 from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate, results
 from bayes_ltc.reporting.labels import quantity_name
-from bayes_ltc.reporting.subject import FEATURED, Subject
+from bayes_ltc.reporting.report_inputs import FEATURED, Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 

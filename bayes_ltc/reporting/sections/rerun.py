@@ -6,7 +6,7 @@ from typing import Any
 from bayes_ltc import __version__
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.reporting.blocks import Block, Code, Section, Table
-from bayes_ltc.reporting.subject import Subject, file_name
+from bayes_ltc.reporting.report_inputs import Subject, file_name
 from bayes_ltc.reporting.tables import facts
 from bayes_ltc.spec.base import Spec
 from bayes_ltc.spec.sources import DataSource

@@ -11,9 +11,9 @@ from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_sentence, lower_name, quantity_name
 from bayes_ltc.reporting.numbers import decimals_for, percent
-from bayes_ltc.reporting.subject import Subject
+from bayes_ltc.reporting.policy_wording import stress_in_words
+from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
-from bayes_ltc.reporting.terms import stress_in_words
 from bayes_ltc.spec.basis import STRESSES, Basis, Stress, YieldCurve
 
 _ANNIVERSARIES = (1, 5, 10, 20, 30)

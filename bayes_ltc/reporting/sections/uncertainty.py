@@ -11,7 +11,7 @@ from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_sentence, quantity_name, quantity_unit
 from bayes_ltc.reporting.numbers import decimals_for, fixed, leading_decimals, share_in_words
-from bayes_ltc.reporting.subject import FEATURED, Subject
+from bayes_ltc.reporting.report_inputs import FEATURED, Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 

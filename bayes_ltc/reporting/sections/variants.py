@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.ranking import compare
-from bayes_ltc.crosscheck.variants import variant_table
+from bayes_ltc.crosscheck.multistate.variants import variant_table
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.posterior.design import centres, period_index
 from bayes_ltc.posterior.fit import Fit
@@ -17,7 +17,7 @@ from bayes_ltc.projection.expectancy import expectancy
 from bayes_ltc.reporting.blocks import Block, Bullets, Finding, Judged, Section, Table
 from bayes_ltc.reporting.labels import in_sentence, in_words, quantity_name
 from bayes_ltc.reporting.numbers import fixed, percent
-from bayes_ltc.reporting.subject import NO_PANEL, Subject
+from bayes_ltc.reporting.report_inputs import NO_PANEL, Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState

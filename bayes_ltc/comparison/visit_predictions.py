@@ -1,0 +1,119 @@
+"""What a fit expects of a panel: each person's log-likelihood, and changes between visits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.comparison.cell_predictions import continued
+from bayes_ltc.comparison.outcomes import Outcomes, over_draws
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.visits import clock_of, lasts
+from bayes_ltc.inference.multistate.panel_intervals import Intervals
+from bayes_ltc.inference.multistate.parameters import centred
+from bayes_ltc.inference.multistate.resolve import period_count
+from bayes_ltc.posterior.design import period_index, period_start
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.states import ALIVE, EITHER
+
+_IMPOSSIBLE = 1e-200
+
+
+class People:
+    """A conformed panel under a fit, split at every birthday and period boundary."""
+
+    def __init__(self, fit: Fit, panel: Panel) -> None:
+        model = fit.multi_state()
+        periods = period_count(model, panel)
+        if model.variant != "static":
+            # A trend has no use for periods, but its pieces are numbered from the origin.
+            if period_index(model, panel.table["year"].min()) < 1:
+                raise InputError(f"the panel starts before the model's origin, {model.origin:g}")
+            periods = max(periods, int(period_index(model, panel.table["year"].max() - 1e-9)))
+        intervals = Intervals(model, panel, periods)
+        self.segments, self.person = intervals.in_full()
+        self.ids = intervals.starts["id"].unique()
+        self.slopes, self.shocks = centred(model, continued(fit, periods), periods)
+
+    def under(self, chunk: slice, allowed: np.ndarray | None = None) -> np.ndarray:
+        """Log-likelihoods as (person, draw), or as if every visit found an ``allowed`` state."""
+        segments = self.segments
+        if allowed is not None:
+            masks = segments.masks.copy()
+            masks[1:] = allowed
+            segments = segments._replace(masks=masks)
+        draws = zip(self.slopes[chunk], self.shocks[chunk], strict=True)
+        return np.column_stack(
+            [np.bincount(self.person, segments.log_probabilities(*draw)) for draw in draws]
+        )
+
+    def log_densities(self) -> np.ndarray:
+        return over_draws(self.under, len(self.slopes), len(self.person))
+
+
+def _as_people(starts: pd.DataFrame, ends: pd.DataFrame) -> Panel:
+    """Each interval as a person of its own, who is alive at its end."""
+    clocks = {name: ends[name].to_numpy() for name in ("year", "age") if name in ends}
+    first = starts.drop(columns="weight", errors="ignore").assign(id=np.arange(len(starts)))
+    table = pd.concat([first, first.assign(**clocks, state=ALIVE)])
+    return Panel(table.sort_values("id", kind="stable").reset_index(drop=True))
+
+
+def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
+    """Changes of state from each visit in a known state to the person's next row.
+
+    A death cuts its interval short, so the chance of dying within that interval would be a biased
+    yardstick. Deaths are set against the hazard lived through, -log P(alive | last state), and
+    other changes against their chance given survival to the visit. Both are unbiased.
+    """
+    model, table = fit.multi_state(), panel.table
+    live, rows = model.live_states, np.flatnonzero(~lasts(table))
+    begun = rows[table["state"].iloc[rows].isin(live).to_numpy()]
+    starts, ends = table.iloc[begun], table.iloc[begun + 1]
+    people = People(fit, _as_people(starts, ends))
+    source, found = (pd.Index(live).get_indexer(each["state"]) for each in (starts, ends))
+    died = ends["state"].isin(model.dead_states).to_numpy()
+    undated = died & ~ends["exact"].to_numpy(bool)
+
+    def chances(chunk: slice) -> np.ndarray:
+        """Of being in each live state at the end, as (state, interval, draw)."""
+        one_state = np.eye(len(model.states))[: len(live)]
+        return np.exp([people.under(chunk, allowed) for allowed in one_state])
+
+    possible = chances(slice(0, 1))[:, :, 0] > _IMPOSSIBLE
+    to, moving = np.nonzero(possible & (found >= 0) & (source != np.arange(len(live))[:, None]))
+    dying = np.arange(len(begun) if model.dead_states else 0)
+    interval = np.concatenate([moving, dying])
+    weight = starts["weight"].to_numpy(float) if "weight" in starts else np.ones(len(begun))
+    weight = (weight / weight.mean())[interval, None]
+
+    def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
+        chance = chances(chunk)
+        alive = chance.sum(axis=0)
+        moves, hazard = chance[to, moving] / alive[moving], np.maximum(-np.log(alive), 1e-300)
+        # The hazard lived through before an undated death is unknown, so it takes its mean.
+        hazard[undated] = 1 - hazard[undated] / np.expm1(hazard[undated])
+        mean = np.concatenate([moves, hazard[dying]])
+        return weight * mean, weight**2 * np.concatenate([moves * (1 - moves), hazard[dying]])
+
+    labels = starts[[name for name in ("age", "sex", "year", *model.covariates) if name in starts]]
+    if "age" in labels:
+        labels = labels.assign(age=labels["age"] // 1)
+    if clock_of(labels) == "year":
+        years = labels["year"].to_numpy()
+        on_clock = model.origin is not None and model.period is not None
+        periods = period_start(model, period_index(model, years)) if on_clock else years // 1
+        labels = labels.assign(year=periods)
+    names = np.array([*live, EITHER.join(model.dead_states)])
+    labels = labels.iloc[interval].assign(
+        **{"from": names[source[interval]], "to": names[np.append(to, 0 * dying + len(live))]}
+    )
+    actual = weight[:, 0] * np.concatenate([found[moving] == to, died[dying]])
+    notes = ["These are changes of state between visits, by age and period at the earlier visit."]
+    if vague := len(rows) - int(((found >= 0) | died).sum()):
+        notes.append(
+            f"{vague:,} of {len(rows):,} intervals start or end in an uncertain state. Those that "
+            "start in one are left out; those that end in one count towards deaths only."
+        )
+    return Outcomes(labels, actual, math.prod(fit.shape), moments, tuple(notes))

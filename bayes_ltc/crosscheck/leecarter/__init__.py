@@ -1,0 +1,1 @@
+"""Classical estimators of Lee-Carter models."""

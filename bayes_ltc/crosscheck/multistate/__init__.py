@@ -1,0 +1,1 @@
+"""Classical estimators of multi-state models."""

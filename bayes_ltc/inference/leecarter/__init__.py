@@ -1,0 +1,1 @@
+"""The Lee-Carter model: its declaration, splines and sampling coordinates."""

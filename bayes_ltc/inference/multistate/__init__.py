@@ -1,0 +1,1 @@
+"""The multi-state model: its declaration, likelihoods and sampling coordinates."""

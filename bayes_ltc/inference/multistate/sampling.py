@@ -1,0 +1,125 @@
+"""A multi-state model from data to labelled draws."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.midpoint import midpoint_counts
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.inference.multistate import likelihoods
+from bayes_ltc.inference.multistate.count_totals import (
+    CellTotals,
+    cell_totals,
+    events_by_period,
+    transition_of,
+)
+from bayes_ltc.inference.multistate.declaration import declare
+from bayes_ltc.inference.multistate.frailty_coordinates import Residuals
+from bayes_ltc.inference.multistate.panel_grouping import PanelLikelihood, panel_likelihood
+from bayes_ltc.inference.multistate.panel_intervals import Segments
+from bayes_ltc.inference.multistate.parameters import Parameters
+from bayes_ltc.inference.multistate.resolve import observed_periods, period_count, resolve
+from bayes_ltc.inference.sampler.nuts import Declaration, sample
+from bayes_ltc.inference.sampler.sampled import Sampled
+from bayes_ltc.posterior.design import period_start
+from bayes_ltc.posterior.draws import label_draws
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.sampler import Sampler
+
+
+def unseen_transitions(model: MultiState, cells: Counts) -> list[str]:
+    transition = transition_of(model, cells.table)
+    events = np.bincount(transition, cells.table["count"], len(model.transitions))
+    return [
+        f"No {name} transition was seen, so its prior decides its rate."
+        for name, count in zip(model.transitions, events, strict=True)
+        if count == 0
+    ]
+
+
+_FEW_LEVELS = 10
+
+
+class Prepared(NamedTuple):
+    model: MultiState
+    data: Counts | Panel
+    cells: Counts
+    periods: int
+    panel: PanelLikelihood | None
+    declaration: Declaration
+
+
+def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
+    """The prior means, with each intercept at its transition's crude rate."""
+    size = len(free.model.transitions)
+    transition = transition_of(free.model, cells.table)
+    events, exposure = (
+        np.bincount(transition, cells.table[c], size) for c in ("count", "exposure")
+    )
+    guess = free.mean.copy()
+    guess[:size] = np.log((events + 1) / (exposure + np.exp(-guess[:size])))
+    return guess
+
+
+def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
+    model, data = resolve(model, given)
+    if isinstance(data, Panel) and model.overdispersion:
+        raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
+    cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
+    free, periods = Parameters.of(model), period_count(model, data)
+    events, guess = events_by_period(model, cells, periods), _first_guess(free, cells)
+    likelihood: Counts | CellTotals | Segments
+    if isinstance(data, Panel):
+        panel = panel_likelihood(model, data, events, guess, group=group)
+        likelihood, mode = panel.sampled, panel.mode
+    else:
+        panel, totals = None, cell_totals(model, data, periods)
+        likelihood = data if model.overdispersion else totals
+        mode = free.mode(likelihoods.cell_totals, totals, guess, periods)
+    declaration = declare(model, likelihood, mode.point, Residuals(events, mode.excess))
+    return Prepared(model, data, cells, periods, panel, declaration)
+
+
+def _shareable(model: MultiState, cells: Counts) -> Counts:
+    """A panel's cells without covariates so fine that a cell would be one person's record."""
+    fine = [name for name in model.covariates if cells.table[name].nunique() > _FEW_LEVELS]
+    if not fine:
+        return cells
+    keys = [name for name in cells.table if name not in (*fine, "count", "exposure")]
+    return Counts(
+        cells.table.groupby(keys, as_index=False)[["count", "exposure"]].sum(), cells.info
+    )
+
+
+def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress: bool) -> Sampled:
+    model, used, cells, periods, panel, declaration = prepare(
+        given, data, group=sampler.group_intervals
+    )
+    if progress and panel and panel.is_slow and sampler.group_intervals:
+        print("These intervals cannot be grouped well, so sampling will be slow.", file=sys.stderr)
+    values, statistics, seconds = sample(declaration, sampler, sampler.seed, progress)
+    draws = Parameters.of(model).draws(values)
+    posterior = label_draws(model, draws, sampler.chains)
+    if model.overdispersion:
+        posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
+    table, span = used.table, observed_periods(model, used)
+    notes = unseen_transitions(model, cells)
+    if isinstance(data, Panel) and not panel:
+        notes.append("Transitions are dated midway between visits, which understates disability.")
+    if isinstance(data, Panel) and "weight" in data.table:
+        notes.append("Survey weights make this a pseudo-posterior, whose intervals are too narrow.")
+    facts = {
+        "kind": "panel" if isinstance(data, Panel) else "counts",
+        "data": used.info,
+        "years": span and period_start(model, span).tolist(),
+        "ages": (table["age"].min() // 1, table["age"].max() // 1) if "age" in table else None,
+        "sexes": sorted(table["sex"].dropna().unique()) if "sex" in table else (),
+        "sampling_seconds": seconds,
+        "notes": notes,
+    }
+    stored = _shareable(model, cells) if isinstance(data, Panel) else cells
+    error = panel.grouping_error(model, draws, periods) if panel else None
+    return Sampled(model, posterior, statistics, stored, facts, error)

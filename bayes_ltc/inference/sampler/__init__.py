@@ -1,0 +1,1 @@
+"""NUTS and its compiled densities, for a declaration of any family."""

@@ -1,0 +1,173 @@
+"""Sexes, states, ages and covariates as people write them."""
+
+import contextlib
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.spec.states import EITHER
+from bayes_ltc.tables.categories import FLAGS, key_of, loose_flags, recode
+from bayes_ltc.tables.headers import fold, tidy
+from bayes_ltc.tables.numeric import loose_numbers, parse_numbers
+from bayes_ltc.tables.table import Table
+
+SEX_COLUMNS = ("sex", "female", "male")
+MOST_LEVELS = 20
+"""A text column with more levels than this is not made into covariates."""
+
+_SEXES = {
+    **dict.fromkeys(("m", "male", "males", "man", "men", "homme", "männlich", "男"), "male"),
+    **dict.fromkeys(("f", "female", "females", "w", "woman", "women"), "female"),
+    **dict.fromkeys(("femme", "weiblich", "女"), "female"),
+}
+_SEX_OPTION = (
+    "Say what each code means, as in --sex-label 1=male --sex-label 2=female "
+    "(sexes={'1': 'male', '2': 'female'} in Python, [sexes] in TOML)"
+)
+_BAND = re.compile(r"\[?(\d+) ?(?:-+|\u2013|\u2014|\u2212|to|_|\.\.) ?(\d+)\]?")
+_OPEN = re.compile(r"(\d+) ?(?:\+|plus|(?:and|or|&) (?:over|older|above))|(?:>=|≥) ?(\d+)")
+_UNDER = re.compile(r"(?:<|under) ?(\d+)")
+_DATE_LIKE = (
+    r"(?i)^\d+[-/.]\d+[-/.]\d+|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
+)
+
+
+def _sexes_of(table: Table, name: str, defaults: Mapping[str, str | None]) -> pd.Series:
+    given = {key_of(theirs): ours for theirs, ours in table.layout.sexes.items()}
+    meanings: dict[str, str | None] = {**_SEXES, **defaults, **given}
+    if name != "sex":
+        other = "male" if name == "female" else "female"
+        meanings |= {label: name if flag else other for label, flag in FLAGS.items()}
+        # In a column headed male, F beside M is a woman, and so is F for false.
+        meanings["f"] = "female" if (table.text(name).str.lower() == "m").any() else other
+    labels = table.labels.get(name, {})
+
+    def meaning(cell: str) -> str | None:
+        label = key_of(re.sub(r"^\d+\W+(?=[^\W\d])|\.$", "", labels.get(cell, cell)))
+        return meanings.get(key_of(cell), meanings.get(label, "?"))
+
+    values = recode(table.text(name), meaning)
+    if name == "sex":
+        table.refuse(name, values == "?", "is not clearly male or female", _SEX_OPTION)
+    table.refuse(name, values == "?", "is not yes or no (1 or 0)")
+    return values
+
+
+def sexes(
+    table: Table, *, blank: bool = False, defaults: Mapping[str, str | None] | None = None
+) -> pd.Series | None:
+    """Male or female, from a ``sex``, ``female`` or ``male`` column; None if there is none."""
+    names = [name for name in SEX_COLUMNS if table.has(name)]
+    if not names:
+        return None
+    mapped = [name for name in names if name in map(fold, table.layout.columns)]
+    first, *others = mapped or names
+    values = _sexes_of(table, first, defaults or {})
+    for name in others:
+        other = _sexes_of(table, name, {})
+        table.refuse(
+            name, values.notna() & other.notna() & (values != other), f"contradicts {first}"
+        )
+    if not blank:
+        table.refuse(first, values.isna(), "is blank", "Fill it in, or remove the row")
+    return values.rename("sex")
+
+
+def states(table: Table, name: str) -> pd.Series:
+    """State labels, renamed as the layout says. Those of a set are renamed one by one."""
+    given = {key_of(theirs): tidy(ours) for theirs, ours in table.layout.states.items()}
+    labels = table.labels.get(name, {})
+
+    def rename(cell: str) -> str:
+        plain = tidy(labels.get(cell, cell))
+        plain = key_of(plain) if re.fullmatch(r"[\d.,]+", plain) else plain
+        return given.get(key_of(cell), given.get(key_of(plain), plain))
+
+    def rename_set(cell: str) -> str:
+        return given.get(key_of(cell)) or EITHER.join(map(rename, cell.split(EITHER)))
+
+    return recode(table.text(name), rename_set)
+
+
+def _band(label: str) -> tuple[float, float]:
+    text = re.sub(r"^age[sd]? ?| ?(?:years?|yrs?)\b", "", tidy(label).casefold().lstrip("'"))
+    if found := _BAND.fullmatch(text):
+        return float(found[1]), float(found[2])
+    if found := re.fullmatch(r"\[(\d+), ?(\d+)\)", text):
+        return float(found[1]), float(found[2]) - 1
+    if found := _OPEN.fullmatch(text):
+        return float(found[1] or found[2]), np.inf
+    if found := _UNDER.fullmatch(text):
+        return 0.0, float(found[1]) - 1
+    return (float(text),) * 2 if text.isdecimal() else (np.nan, np.nan)
+
+
+def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
+    """The first and last age of each row: equal for one age, and infinite for ``85+``."""
+    table.refuse(name, table[name].isna(), "is blank", "Fill it in, or remove the row")
+    if pd.api.types.is_numeric_dtype(table[name]):
+        first = last = loose_numbers(table, name)
+    else:
+        text = table.text(name)
+        table.refuse(
+            name,
+            text.str.contains(_DATE_LIKE),
+            "is a date",
+            "A spreadsheet may have turned a band such as 5-9 into it: "
+            "format the column as text and type the band again",
+        )
+        first = recode(text, lambda label: _band(label)[0], float)
+        last = recode(text, lambda label: _band(label)[1], float)
+        single = parse_numbers(table, name, text[first.isna()])
+        first, last = first.fillna(single), last.fillna(single)
+    table.refuse(name, first.isna(), "is not an age or a band such as 50-54")
+    table.refuse(name, last < first, "is a band that runs backwards")
+    table.refuse(
+        name,
+        (first < 0) | (first > MAX_AGE) | (np.isfinite(last) & (last > MAX_AGE)),
+        f"is not between 0 and {MAX_AGE}",
+        "It may be a code for unknown, or a band that a spreadsheet turned into a date",
+    )
+    return first, last
+
+
+def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
+    found, filled = {}, table[name].notna()
+    if isinstance(table[name].dtype, pd.StringDtype):
+        worded = table[name][table[name].str.contains(r"^[A-Za-z]")]
+        if 2 * len(worded) > filled.sum() and worded.nunique() > 5 * MOST_LEVELS:
+            return {}  # Names and references, which are slow to parse and never covariates.
+    values = loose_numbers(table, name)
+    if (values.isna() & filled).any():
+        values = max(values, loose_flags(table, name), key=lambda each: each.count())
+    if 2 * values.count() >= filled.sum():
+        found[name] = values
+    if (values.isna() & filled).any() or name in table.labels:
+        text, labels = table.text(name), table.labels.get(name, {})
+        if text.nunique() <= 5 * MOST_LEVELS:
+            levels = recode(text, lambda cell: re.sub(r"[:^/]", "_", fold(labels.get(cell, cell))))
+            if levels.nunique() <= MOST_LEVELS:
+                for level in sorted(levels.dropna().unique()):
+                    found[f"{name}_{level}"] = (levels == level).astype(float).where(filled)
+    return found
+
+
+def covariates(table: Table, standard: Collection[str]) -> dict[str, pd.Series]:
+    """The other columns as numbers, with a 0/1 column for each level of a text column.
+
+    What cannot be read is NaN, and so is refused later only if a model uses it.
+    """
+    found: dict[str, pd.Series] = {}
+    for name in table.frame.columns:
+        if name in standard or name == "synthetic" or not table.has(name):
+            continue
+        made = {name: pd.Series(np.nan, table.frame.index)}
+        with contextlib.suppress(InputError):
+            made = _covariates_of(table, name)
+        taken = {*standard, *table.frame.columns} - {name}
+        found |= {each: column for each, column in made.items() if each not in taken}
+    return dict(sorted(found.items()))

@@ -1,0 +1,1 @@
+"""Any file to columns of numbers, dates and text, and tables back to files."""

@@ -1,0 +1,92 @@
+"""A table that has been read, and the wording of what is wrong in it."""
+
+import datetime
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.sources import Layout
+
+
+def as_text(value: Any) -> str:
+    """A cell as text: the number 1.0 is ``1``, and a date is in ISO form."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+def column_option(ours: str) -> str:
+    return f"--column {ours}=THEIRS (columns={{'{ours}': 'THEIRS'}} in Python, [columns] in TOML)"
+
+
+def rows_of(mask: pd.Series) -> str:
+    """The file's rows where ``mask`` holds, in words."""
+    rows = np.sort(mask.index[mask.to_numpy(bool)])
+    return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
+
+
+@dataclass
+class Table:
+    """A table's cells under folded headers, indexed by the file's row. Blank cells are missing.
+
+    The functions of `numeric`, `dates` and `categories` give its columns types.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    layout: Layout
+    path: Path | None = None
+    separator: str | None = None
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or guessed in reading."""
+    repeated: set[str] = field(default_factory=set)
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The value labels of Stata and SPSS files."""
+    typed: dict[str, pd.Series] = field(default_factory=dict)
+    """The cells stored as numbers, in columns that also hold text."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.frame.columns
+
+    def __getitem__(self, name: str) -> pd.Series:
+        self.require(name)
+        if name in self.repeated:
+            raise InputError(f"{self.name} has several columns named {name!r}; rename all but one")
+        return self.frame[name]
+
+    def has(self, name: str) -> bool:
+        """Whether the column exists and is not wholly blank."""
+        return name in self and (name in self.repeated or bool(self.frame[name].notna().any()))
+
+    def require(self, *names: str) -> None:
+        if absent := [name for name in names if name not in self]:
+            raise InputError(
+                f"{self.name} has no column {listing(map(repr, absent))}. Its columns are "
+                f"{listing(self.frame.columns, 20)}. If one has another name, give "
+                + column_option(absent[0])
+            )
+
+    def text(self, name: str) -> pd.Series:
+        column = self[name]
+        if isinstance(column.dtype, pd.StringDtype):
+            return column
+        codes, values = pd.factorize(column)
+        texts = pd.array([as_text(value) for value in values], dtype="str")
+        return pd.Series(texts.take(codes, allow_fill=True), column.index, name=name)
+
+    def fail(self, name: str, mask: pd.Series, problem: str, remedy: str = "") -> NoReturn:
+        """Refuse the rows where ``mask`` holds, showing their values."""
+        values = self.text(name).loc[mask.index[mask.to_numpy(bool)]].dropna().unique()
+        shown = f" ({listing((repr(value[:40]) for value in values[:200]), 5)})" * bool(len(values))
+        message = f"{self.name}: {name} {problem} in {rows_of(mask)}{shown}"
+        raise InputError(f"{message}. {remedy}" if remedy else message)
+
+    def refuse(self, name: str, mask: pd.Series, problem: str, remedy: str = "") -> None:
+        """As `fail`, if there are any such rows."""
+        if mask.any():
+            self.fail(name, mask, problem, remedy)

@@ -66,7 +66,7 @@ def rates(
     counts = as_counts(declared, open_data(source.source(data), declared))
     crude = bl.crude_rates(counts, by) if by else bl.crude_rates(counts)
     crude.attrs["warnings"] = counts.info.warnings
-    table.show(crude.assign(warning="synthetic data") if counts.info.synthetic else crude)
+    table.show(crude.assign(warning=counts.info.flag) if counts.info.flag else crude)
 
 
 def simulate(

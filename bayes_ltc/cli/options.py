@@ -99,6 +99,17 @@ class LayoutOptions:
     date_order: Annotated[Literal["dmy", "mdy"] | None, _file("The order within dates.")] = None
     encoding: Annotated[str | None, _file("The text encoding, such as cp1252.")] = None
     sheet: Annotated[str | None, _file("The sheet of a workbook.")] = None
+    time_unit: Annotated[
+        Literal["years", "months", "weeks", "days"] | None, _file("Of exposures and times.")
+    ] = None
+    age_width: Annotated[int | None, _file("Ages are the first of bands this wide.")] = None
+    missing: Annotated[list[str] | None, _file("A code for missing: -9, or age=99.")] = None
+    blank_state: Annotated[
+        Literal["alive", "missing"] | None, _file("What a panel's blank state means.")
+    ] = None
+    drop_invalid: Annotated[
+        bool | None, _file("Leave out incomplete or impossible records.", "--drop-invalid")
+    ] = None
 
     def settings(self) -> dict[str, Any]:
         found = given(self)

@@ -113,11 +113,10 @@ def _beyond_the_fit(fit: Fit, labels: pd.DataFrame) -> list[str]:
 def _with_cautions(
     table: pd.DataFrame, verdict: str, fit: Fit, data: Data, outcomes: Outcomes, *notes: str
 ) -> pd.DataFrame:
-    synthetic = data.info.synthetic
-    warnings = [*fit.warnings, *["The data are synthetic."] * synthetic, *data.info.notes]
+    warnings = [*fit.warnings, *data.info.warnings]
     warnings += [*outcomes.notes, *_beyond_the_fit(fit, outcomes.labels), *notes]
     table = table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
-    return finished(table, verdict, warnings, [fit.flag, "synthetic data" * synthetic])
+    return finished(table, verdict, warnings, [fit.flag, data.info.flag])
 
 
 def _distance(totals: Totals, counts: np.ndarray) -> np.ndarray:

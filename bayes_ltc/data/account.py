@@ -1,8 +1,10 @@
 """Keeping the account of what was read, used, repaired and dropped."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 from bayes_ltc.data.info import DataInfo, Tally
+from bayes_ltc.spec.errors import warn
 from bayes_ltc.tables.categories import loose_flags
 from bayes_ltc.tables.table import Table
 
@@ -16,13 +18,20 @@ class Account:
         self._info = info
         self._tallies = list(info.account)
         self._notes = list(info.notes)
+        self._doubts = list(info.doubts)
+        self._factors = dict(info.factors)
 
     @classmethod
     def of(cls, *tables: Table) -> Self:
         """A new account, named after the first table."""
         name = tables[0].name if tables[0].path else "data"
         notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-        return cls(DataInfo(name=name, synthetic=any(map(is_synthetic, tables)), notes=notes))
+        info = DataInfo(name=name, synthetic=any(map(is_synthetic, tables)), notes=notes)
+        account = cls(info.replace(drop_invalid=tables[0].layout.drop_invalid))
+        for table in tables:
+            for text in table.doubts:
+                account.doubt(text)
+        return account
 
     def _add(self, unit: Unit, outcome: Any, number: Any, reason: str) -> None:
         if number:
@@ -46,12 +55,23 @@ class Account:
         if text not in self._notes:
             self._notes.append(text)
 
+    def doubt(self, text: str) -> None:
+        """Warn now, and with every result. Name the rows, and the option that settles it."""
+        if text not in self._doubts:
+            self._doubts.append(text)
+            warn(text)
+
+    def factor(self, name: str, levels: Iterable[str]) -> None:
+        self._factors[name] = tuple(levels)
+
     def close(self, **used: int) -> DataInfo:
         """The data's information, with the numbers now in use by unit."""
         tallies = [t for t in self._tallies if t.outcome != "used" or t.unit not in used]
         for unit, number in used.items():
             tallies.append(Tally.from_dict({"unit": unit, "outcome": "used", "number": number}))
-        return self._info.replace(account=tallies, notes=self._notes)
+        return self._info.replace(
+            account=tallies, notes=self._notes, doubts=self._doubts, factors=self._factors
+        )
 
 
 def is_synthetic(table: Table) -> bool:

@@ -6,8 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.sources import DataSource
+
+DOUBTFUL = "doubtful: see the warnings"
 
 
 class Tally(Spec):
@@ -22,7 +24,11 @@ class Tally(Spec):
 class DataInfo(Spec):
     """A data set's name, origin and account. It holds nobody's record.
 
-    ``notes`` are reasons for care, repeated in every output made from the data.
+    ``notes`` are reasons for care, repeated in every output made from the data. ``doubts`` are
+    signs that the results are wrong, on which the user should act; they also mark every table.
+    ``factors`` has the levels of each text column, whose 0/1 columns are named FACTOR_LEVEL.
+    ``drop_invalid`` carries that setting to the checks that need a model. ``qualifying_months`` is
+    how long a disability had to last to be recorded at all.
     """
 
     name: str = "data"
@@ -31,10 +37,19 @@ class DataInfo(Spec):
     source: DataSource | None = None
     account: tuple[Tally, ...] = ()
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = added(())
+    factors: dict[str, tuple[str, ...]] = added({})
+    drop_invalid: bool = added(False)
+    qualifying_months: int = added(0)
 
     @property
     def warnings(self) -> list[str]:
-        return [*["The data are synthetic."] * self.synthetic, *self.notes]
+        return [*self.doubts, *["The data are synthetic."] * self.synthetic, *self.notes]
+
+    @property
+    def flag(self) -> str:
+        """The few words that mark every table made from these data; usually none."""
+        return "; ".join([DOUBTFUL] * bool(self.doubts) + ["synthetic data"] * self.synthetic)
 
     def account_table(self) -> pd.DataFrame:
         rows = [tally.to_dict() for tally in self.account]

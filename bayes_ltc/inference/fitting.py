@@ -13,10 +13,10 @@ from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference.leecarter.sampling import joined_model, sample_lee_carter
 from bayes_ltc.inference.multistate.sampling import prepare, sample_multi_state
 from bayes_ltc.inference.sampler.diagnostics import diagnose
-from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
-from bayes_ltc.spec.errors import InputError, warn
+from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
@@ -70,6 +70,5 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     )
     groups = {"posterior": sampled.posterior, "sample_stats": sampled.statistics}
     result = Fit(sampled.model, xr.DataTree.from_dict(groups | cell_groups(sampled.cells)), record)
-    for message in [*([] if result.converged else [result.verdict]), *record.notes]:
-        warn(message)
+    raise_warnings(result)
     return result

@@ -11,14 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.info import DOUBTFUL
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.posterior import storage
 from bayes_ltc.posterior.draws import Draws, unlabel_draws
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.summary import parameter_table
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
+
+_BUT_DOUBTFUL = " But its answer may be wrong: settle the warnings before you use it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +63,8 @@ class Fit:
     def verdict(self) -> str:
         """Whether the draws can be trusted, in plain words."""
         if self.record.diagnostics:
-            return self.record.diagnostics.verdict
+            doubted = self.converged and self.record.all_doubts
+            return self.record.diagnostics.verdict + _BUT_DOUBTFUL * bool(doubted)
         if self.record.kind == "prior":
             return "These are draws from the prior, not a fit to data."
         uncertainty = (
@@ -77,6 +81,7 @@ class Fit:
         trusted = self.record.diagnostics and self.converged
         return [
             *([] if trusted else [self.verdict]),
+            *self.record.doubts,
             *self.record.data.warnings,
             *self.record.notes,
         ]
@@ -86,6 +91,7 @@ class Fit:
         """The few words that mark every table and figure of a doubtful fit; empty otherwise."""
         flags = {
             "fit not converged": not self.converged,
+            DOUBTFUL: self.record.all_doubts,
             "synthetic data": self.record.data.synthetic,
         }
         return "; ".join(text for text, applies in flags.items() if applies)
@@ -127,6 +133,13 @@ class Fit:
         chains, draws = self.shape
         heading = f"Fit: {self.model.title}, {self.record.data.name}, {chains * draws:,} draws"
         return "\n".join(dict.fromkeys([heading, self.verdict, *self.warnings]))
+
+
+def raise_warnings(fit: Fit, *more: str) -> None:
+    """Raise those of a fit's reasons for care that call for action."""
+    failed = [] if fit.converged else [fit.verdict]
+    for message in [*failed, *fit.record.all_doubts, *fit.record.notes, *more]:
+        warn(message)
 
 
 def load(path: str | Path) -> Fit:

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from bayes_ltc.data.info import DataInfo
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.sampler import Sampler
 
 MAX_R_HAT = 1.01
@@ -68,7 +68,8 @@ class Record(Spec):
     """A fit's provenance.
 
     ``years`` are the starts of the first and last observed periods, ``ages`` the range observed,
-    and ``notes`` the reasons for care that go with every result.
+    and ``notes`` the reasons for care that go with every result. ``doubts`` are signs, seen only
+    in the posterior, that the answer is wrong.
     """
 
     kind: Literal["counts", "panel", "surfaces", "published", "prior"]
@@ -82,6 +83,11 @@ class Record(Spec):
     diagnostics: Diagnostics | None = None
     versions: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = added(())
+
+    @property
+    def all_doubts(self) -> tuple[str, ...]:
+        return (*self.data.doubts, *self.doubts)
 
     @property
     def last_year(self) -> int | None:

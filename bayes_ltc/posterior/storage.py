@@ -15,8 +15,12 @@ from bayes_ltc.spec.models import Model, model_from
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.tables.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION, _MODEL, _RECORD = "bayes_ltc_format", "bayes_ltc_model", "bayes_ltc_record"
+_NEW_IN_2 = {
+    *("doubts", "factors", "duration_months", "qualifying_months", "episodes"),
+    *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
+}
 
 
 def cell_groups(cells: Counts | Surfaces) -> dict[str, xr.Dataset]:
@@ -56,10 +60,17 @@ def write_netcdf(path: str | Path, tree: xr.DataTree) -> None:
         temporary.write_bytes(content)
 
 
+def _format_needed(model: Model, record: Record) -> int:
+    """The oldest format that holds this fit, so that older releases open what they can."""
+    used = {*model.to_dict(), *record.to_dict(), *record.data.to_dict(), record.kind}
+    used |= set(record.data.source.to_dict()) if record.data.source else set()
+    return 2 if used & _NEW_IN_2 else 1
+
+
 def write(path: str | Path, model: Model, idata: xr.DataTree, record: Record) -> None:
     tree = idata.copy()
     tree.attrs = {
-        _VERSION: FORMAT_VERSION,
+        _VERSION: _format_needed(model, record),
         _MODEL: json.dumps(model.to_dict()),
         _RECORD: json.dumps(record.to_dict()),
     }

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.spec.basis import Basis, holds_parameters
-from bayes_ltc.spec.errors import InputError, warn
+from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.lives import Life, Lives, as_list
 
@@ -38,8 +38,7 @@ def labelled(future: Future, variables: Mapping[str, Any], **coords: Any) -> xr.
 def cautions(future: Future) -> list[str]:
     """Every reason for care with a result. Those that call for action are also raised."""
     fit = future.fit
-    for message in [*([] if fit.converged else [fit.verdict]), *fit.record.notes, *future.notes]:
-        warn(message)
+    raise_warnings(fit, *future.notes)
     return [*fit.warnings, *future.notes]
 
 

@@ -41,7 +41,8 @@ def counts_from(table: Table) -> Counts:
         columns["year"] = numbers(table, "year", highest=2500)
     if (sex := life_columns.sexes(table, blank=True)) is not None:
         columns["sex"] = sex
-    cells = pd.DataFrame(columns | life_columns.covariates(table, COLUMNS))
+    account = Account.of(table)
+    cells = pd.DataFrame(columns | life_columns.covariates(table, COLUMNS, account))
     empty = cells["exposure"] == 0
     table.refuse(
         "count",
@@ -51,7 +52,6 @@ def counts_from(table: Table) -> Counts:
     )
     if empty.all():
         raise InputError(f"{table.name} has no exposure in any row")
-    account = Account.of(table)
     account.read("rows", len(cells))
     account.dropped("rows", empty.sum(), "no exposure and no events")
     twice = table.frame.duplicated(keep=False) & (cells["count"] > 0)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_ltc.data.account import Account
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.states import EITHER
@@ -135,7 +136,7 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
     return first, last
 
 
-def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
+def _covariates_of(table: Table, name: str, account: Account | None) -> dict[str, pd.Series]:
     found, filled = {}, table[name].notna()
     if isinstance(table[name].dtype, pd.StringDtype):
         worded = table[name][table[name].str.contains(r"^[A-Za-z]")]
@@ -151,12 +152,16 @@ def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
         if text.nunique() <= 5 * MOST_LEVELS:
             levels = recode(text, lambda cell: re.sub(r"[:^/]", "_", fold(labels.get(cell, cell))))
             if levels.nunique() <= MOST_LEVELS:
+                if account and name not in found:
+                    account.factor(name, sorted(levels.dropna().unique()))
                 for level in sorted(levels.dropna().unique()):
                     found[f"{name}_{level}"] = (levels == level).astype(float).where(filled)
     return found
 
 
-def covariates(table: Table, standard: Collection[str]) -> dict[str, pd.Series]:
+def covariates(
+    table: Table, standard: Collection[str], account: Account | None = None
+) -> dict[str, pd.Series]:
     """The other columns as numbers, with a 0/1 column for each level of a text column.
 
     What cannot be read is NaN, and so is refused later only if a model uses it.
@@ -167,7 +172,7 @@ def covariates(table: Table, standard: Collection[str]) -> dict[str, pd.Series]:
             continue
         made = {name: pd.Series(np.nan, table.frame.index)}
         with contextlib.suppress(InputError):
-            made = _covariates_of(table, name)
+            made = _covariates_of(table, name, account)
         taken = {*standard, *table.frame.columns} - {name}
         found |= {each: column for each, column in made.items() if each not in taken}
     return dict(sorted(found.items()))

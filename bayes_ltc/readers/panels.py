@@ -125,7 +125,7 @@ def panel_from(table: Table) -> Panel:
     if table.has("weight"):
         columns["weight"] = numbers(table, "weight", blank=True, lowest=0)
         account.note("The column 'weight' is used as survey weights; rename it if it is not.")
-    visits = in_order(pd.DataFrame(columns | life_columns.covariates(table, COLUMNS)))
+    visits = in_order(pd.DataFrame(columns | life_columns.covariates(table, COLUMNS, account)))
     if "sex" in visits:
         _one_sex_each(table, visits, account)
     if "age" in visits and "year" in visits:

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayes_ltc.comparison.evidence import MissingData, check_fit, own_data, reopened, stored_cells
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.reporting.blocks import Finding, Section
 from bayes_ltc.reporting.page import write_page
@@ -25,7 +25,7 @@ from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
 from bayes_ltc.reporting.sections.uncertainty import uncertainty
 from bayes_ltc.reporting.sections.variants import variants
 from bayes_ltc.spec.basis import Basis
-from bayes_ltc.spec.errors import InputError, ResultWarning, warn
+from bayes_ltc.spec.errors import InputError, ResultWarning
 from bayes_ltc.spec.lives import Lives, as_list
 from bayes_ltc.spec.policies import Policies
 from bayes_ltc.tables.atomic import check_writable
@@ -58,6 +58,8 @@ def _panel_again(fit: Fit) -> Data | None:
 def _flags(subject: Subject) -> list[str]:
     fit, stress = subject.fit, subject.basis.stress
     flags = [] if fit.converged else ["THE FIT HAS NOT CONVERGED. Do not rely on any figure here."]
+    if fit.record.all_doubts:
+        flags.append("THESE FIGURES MAY BE WRONG. Settle the doubts below before using them.")
     if fit.record.data.synthetic:
         flags.append("SYNTHETIC DATA. These figures describe no real population.")
     elif subject.data is not None and subject.data.info.synthetic:
@@ -69,11 +71,13 @@ def _flags(subject: Subject) -> list[str]:
 
 def _cautions(subject: Subject) -> list[Finding]:
     """The warnings about the data and the lives, which no banner or check has given."""
-    said = (subject.fit.verdict, "The data are synthetic.")
+    doubts = subject.fit.record.all_doubts
+    said = (subject.fit.verdict, "The data are synthetic.", *doubts)
     texts = [text for text in subject.cautions if text not in said]
     if (more := len(texts) - _MOST_CAUTIONS) > 0:
         texts[_MOST_CAUTIONS:] = [f"See Limitations for {more} more."]
-    return [Finding("Scope", "caution", " ".join(texts))] if texts else []
+    found = [Finding("Doubts", "fail", " ".join(doubts))] if doubts else []
+    return found + ([Finding("Scope", "caution", " ".join(texts))] if texts else [])
 
 
 def sections_of(subject: Subject) -> list[Section]:
@@ -176,5 +180,4 @@ def report(
         workbook=sheets,
     )
     of_lives = [message for message in subject.cautions if message not in fit.warnings]
-    for message in [*([] if fit.converged else [fit.verdict]), *fit.record.notes, *of_lives]:
-        warn(message)
+    raise_warnings(fit, *of_lives)

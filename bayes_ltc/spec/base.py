@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from bayes_ltc.spec.errors import InputError, unknown
@@ -22,6 +22,12 @@ def input_error(error: ValidationError) -> InputError:
     if len(lines) == 1:
         return InputError(lines[0])
     return InputError(f"{len(lines)} mistakes:\n" + "\n".join(f"  {line}" for line in lines))
+
+
+def added(default: Any, **limits: Any) -> Any:
+    """A field that format 1 lacks. At its default it is left out of `Spec.to_dict`, so that
+    stored studies keep their digests, and a fit that does not use it keeps its format."""
+    return Field(default=default, exclude_if=lambda value: value == default, **limits)
 
 
 if TYPE_CHECKING:

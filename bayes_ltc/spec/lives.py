@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE, MAX_LIVES, check_limit
 
@@ -38,7 +38,10 @@ class Life(Spec):
     max_age
         Nothing is counted or paid past it. By default 110, and no limit for Lee-Carter fits.
     covariates
-        A value for each of the model's covariates.
+        A value for each of the model's covariates; for a factor, the name of a level.
+    months_in_state
+        Whole months already spent in the starting state. They count towards a waiting period, and
+        set the rates if the model has duration bands.
     """
 
     age: int = Field(ge=0, lt=MAX_AGE)
@@ -47,6 +50,7 @@ class Life(Spec):
     year: int | None = None
     max_age: int | None = Field(default=None, le=MAX_AGE)
     covariates: dict[str, float] = Field(default_factory=dict)
+    months_in_state: int = added(0, ge=0, le=12 * MAX_AGE)
 
     @field_validator("covariates")
     @classmethod

@@ -6,8 +6,9 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.errors import listing, unknown
+from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
 from bayes_ltc.spec.priors import Normal, Prior, RateBetween
 from bayes_ltc.spec.states import StateGraph, Transition, ends
 from bayes_ltc.spec.terms import BUILT_IN, canonical, contained, name_of, powers
@@ -97,6 +98,9 @@ class MultiState(StateGraph):
     reference_age: float = 75.0
     reference_year: float | None = None
     covariate_scales: dict[str, Normal] = Field(default_factory=dict)
+    factors: dict[str, tuple[str, ...]] = added({})
+    duration_months: dict[str, tuple[int, ...]] = added({})
+    qualifying_months: int = added(0, ge=0, le=MAX_WAITING_MONTHS)
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PositiveInt
 
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.lives import Sex
+
+UNITS_A_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 
 
 def _span(value: Any) -> Any:
@@ -33,6 +35,18 @@ class Layout(Spec):
         The file's label, to ours: ``{"1": "H"}``, ``{"1": "male", "2": "female"}``.
     decimal, date_order, encoding, sheet
         Needed only when the file is ambiguous, and the error then says which.
+    time_unit
+        The unit of exposures, and of times that are not ages or dates. Years by default.
+    age_width
+        The years of age that each row covers, when the file gives only a band's first age.
+    missing
+        Codes for a missing value: ``"-9"`` in every column, or ``"age=99"`` in one.
+    blank_state
+        Whether a panel's blank state means ``"alive"`` in an unknown state, or is ``"missing"``
+        and says nothing, not even that the person was alive.
+    drop_invalid
+        Leave out, with a tally, the records that would otherwise be refused as incomplete or
+        impossible.
     """
 
     columns: dict[str, str] = Field(default_factory=dict)
@@ -42,6 +56,11 @@ class Layout(Spec):
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    time_unit: Literal["years", "months", "weeks", "days"] | None = None
+    age_width: PositiveInt | None = None
+    missing: tuple[str, ...] = added(())
+    blank_state: Literal["alive", "missing"] | None = None
+    drop_invalid: bool = added(False)
 
 
 class DataSource(Layout):

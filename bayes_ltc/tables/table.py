@@ -1,9 +1,11 @@
 """A table that has been read, and the wording of what is wrong in it."""
 
+import dataclasses
 import datetime
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,8 @@ class Table:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     """What was skipped or guessed in reading."""
+    doubts: list[str] = field(default_factory=list)
+    """What may have been misread, with the way to settle it."""
     repeated: set[str] = field(default_factory=set)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     """The value labels of Stata and SPSS files."""
@@ -78,6 +82,19 @@ class Table:
         codes, values = pd.factorize(column)
         texts = pd.array([as_text(value) for value in values], dtype="str")
         return pd.Series(texts.take(codes, allow_fill=True), column.index, name=name)
+
+    def part(self, columns: Mapping[str, str], without: Collection[str] = ()) -> Self:
+        """One block of a wide table: ``columns`` (ours to theirs) renamed, and those not
+        ``without`` kept. Its rows keep their numbers, so each block reads like a long table."""
+        kept = [name for name in self.frame if name not in (*without, *columns, *columns.values())]
+        names = {name: name for name in kept} | dict(columns)
+        return dataclasses.replace(
+            self,
+            frame=pd.DataFrame({ours: self.frame[theirs] for ours, theirs in names.items()}),
+            repeated={ours for ours, theirs in names.items() if theirs in self.repeated},
+            labels={ours: self.labels[own] for ours, own in names.items() if own in self.labels},
+            typed={ours: self.typed[own] for ours, own in names.items() if own in self.typed},
+        )
 
     def fail(self, name: str, mask: pd.Series, problem: str, remedy: str = "") -> NoReturn:
         """Refuse the rows where ``mask`` holds, showing their values."""

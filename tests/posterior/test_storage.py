@@ -71,8 +71,8 @@ def test_a_truncated_or_damaged_file_is_refused(saved, hrs_fit):
 
 def test_a_newer_format_is_refused(saved):
     with h5netcdf.File(saved, "a") as opened:
-        opened.attrs["bayes_ltc_format"] = 2
-    with pytest.raises(bl.InputError, match=r"format version 2.*upgrade"):
+        opened.attrs["bayes_ltc_format"] = 3
+    with pytest.raises(bl.InputError, match=r"format version 3.*upgrade"):
         bl.load(saved)
 
 

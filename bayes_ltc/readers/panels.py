@@ -10,6 +10,7 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visits import STANDARD, clock_of, finish, firsts, in_order, people_of
 from bayes_ltc.readers import life_columns
+from bayes_ltc.readers.wide_panels import waves_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.sources import Layout
@@ -104,6 +105,16 @@ def _one_sex_each(table: Table, visits: pd.DataFrame, account: Account) -> None:
     filled = visits["sex"].isna() & sex.notna()
     account.repaired("visits", filled.sum(), "blank sex taken from the person's other visits")
     visits["sex"] = sex
+
+
+def likeness(table: Table) -> float:
+    """How much a table looks like a panel, long or wide, from 0 to 1."""
+    waves = waves_of(table)
+    # Years alone also head tables of deaths, so only an id makes them waves.
+    named = any(not wave["state"].lstrip("xy").isdecimal() for wave in waves.values())
+    if waves and (named or "id" in table):
+        return 1.0
+    return sum(name in table for name in ("id", "state")) / 2
 
 
 def panel_from(table: Table) -> Panel:

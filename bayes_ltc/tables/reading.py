@@ -14,6 +14,7 @@ from bayes_ltc.spec.limits import MAX_ROWS, check_limit
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.formats import frame_grid, read_grid
 from bayes_ltc.tables.headers import ALIASES, FULL_WIDTH, Grid, Keep, fold, spellings, squash, tidy
+from bayes_ltc.tables.missing import blank_codes
 from bayes_ltc.tables.table import Table, as_text, rows_of
 
 type Source = str | Path | pd.DataFrame
@@ -94,7 +95,7 @@ def _remarks(cells: pd.DataFrame, header: list[str], filled: pd.DataFrame) -> pd
     return remark
 
 
-def _table(grid: Grid, table: Table, known: Collection[str], cased: Mapping[str, str]) -> Table:
+def _table(grid: Grid, table: Table, names: Mapping[int, str]) -> Table:
     cleaned = {place: _clean(grid.cells[place]) for place in grid.cells.columns}
     cells = pd.DataFrame({place: column for place, (column, _) in cleaned.items()})
     filled = cells.notna()
@@ -106,7 +107,7 @@ def _table(grid: Grid, table: Table, known: Collection[str], cased: Mapping[str,
     if remarks.all():
         raise InputError(f"{table.name} has no rows of data below its header")
     columns: dict[str, pd.Series] = {}
-    for place, name in _names(grid.header, table.name, table.layout, known, cased).items():
+    for place, name in names.items():
         if place not in cleaned:
             continue
         if name in columns:
@@ -167,4 +168,8 @@ def read_table(
         columns = {ours: own for ours, own in layout.columns.items() if fold(own) in present}
         table.layout = layout.replace(columns=columns)
     check_limit(f"rows in {table.name}", len(grid.cells), MAX_ROWS)
-    return _table(grid, table, known, cased)
+    names = _names(grid.header, table.name, table.layout, known, cased)
+    table = _table(grid, table, names)
+    headers = {name: grid.header[place] for place, name in names.items() if name in table}
+    blank_codes(table, headers, partial=shared or keep is not None)
+    return table

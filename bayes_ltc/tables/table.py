@@ -25,6 +25,10 @@ def column_option(ours: str) -> str:
     return f"--column {ours}=THEIRS (columns={{'{ours}': 'THEIRS'}} in Python, [columns] in TOML)"
 
 
+def missing_option(entry: str) -> str:
+    return f"--missing '{entry}' (missing=['{entry}'] in Python or TOML)"
+
+
 def rows_of(mask: pd.Series) -> str:
     """The file's rows where ``mask`` holds, in words."""
     rows = np.sort(mask.index[mask.to_numpy(bool)])

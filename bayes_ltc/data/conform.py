@@ -17,12 +17,19 @@ from bayes_ltc.tables.categories import key_of, recode
 from bayes_ltc.tables.table import column_option, rows_of
 
 _COLUMN_OF = {"age": "age", "female": "sex", "trend": "year"}
+_BAND = "duration_months"
 
 
 def _where(table: pd.DataFrame, mask: np.ndarray | pd.Series) -> str:
     if "from" in table:
         return f"in {rows_of(pd.Series(np.asarray(mask), table.index))}"
     return f"for {people_of(table, mask)}"
+
+
+def _needed(model: MultiState) -> dict[str, str]:
+    """The column of each variable that is read from one. Others are computed from the cells."""
+    read = [name for name in model.variables if name in _COLUMN_OF or name in model.covariates]
+    return {name: _COLUMN_OF.get(name, name) for name in read}
 
 
 def _columns(table: pd.DataFrame, model: MultiState, standard: tuple[str, ...]) -> pd.DataFrame:
@@ -47,8 +54,10 @@ def _complete(
     table: pd.DataFrame, model: MultiState, needed: np.ndarray, account: Account
 ) -> pd.DataFrame:
     """The table with no missing value in a row that is ``needed``."""
-    used = {_COLUMN_OF.get(variable, variable) for variable in model.variables}
+    used = set(_needed(model).values())
     for name in [name for name in table.columns if table[name].isna().any()]:
+        if name == _BAND and name not in used:
+            continue
         missing = table[name].isna().to_numpy() & needed
         if missing.any() and name in ("age", "sex") and name not in used:
             account.note(f"The column {name!r} has blanks and is not in the model: it was ignored.")
@@ -68,8 +77,7 @@ def _complete(
 
 def _check_variation(table: pd.DataFrame, model: MultiState, account: Account) -> None:
     """A term whose variable never changes would be priced from its prior alone."""
-    for variable in model.variables:
-        column = _COLUMN_OF.get(variable, variable)
+    for variable, column in _needed(model).items():
         if variable == "trend" or table[column].nunique() > 1:
             continue
         problem = f"{column} is {table[column].iloc[0]} throughout the data"
@@ -92,7 +100,9 @@ def _refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) -
 
 
 def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
-    table, account = _columns(counts.table, model, STANDARD), Account(counts.info)
+    standard = tuple(name for name in STANDARD if name != _BAND)
+    standard += (_BAND,) * (_BAND not in model.covariates)
+    table, account = _columns(counts.table, model, standard), Account(counts.info)
     names = {key_of(state): state for state in model.states}
     ours = {end: recode(table[end], lambda x: names.get(key_of(x))) for end in ("from", "to")}
     strange = table["from"].where(ours["from"].isna(), table["to"].where(ours["to"].isna()))

@@ -14,6 +14,8 @@ class Panel:
     ``table`` has ``id``, ``state`` (a state, several joined by ``|``, or ``alive``), at least one
     of ``year`` (decimal) and ``age`` (exact), and where known ``sex``, ``weight``, numeric
     covariates, and ``exact``: False where a death is known only to have happened by that time.
+    ``watched``, if present, is True on a live row where the person stayed in the previous row's
+    state until that moment, and then entered this one.
     """
 
     table: pd.DataFrame = field(repr=False)

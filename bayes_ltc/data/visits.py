@@ -7,7 +7,7 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.spec.errors import InputError, listing
 
-STANDARD = ("id", "year", "age", "sex", "state", "exact", "weight")
+STANDARD = ("id", "year", "age", "sex", "state", "exact", "watched", "weight")
 
 
 def clock_of(visits: pd.DataFrame) -> str:
@@ -23,6 +23,13 @@ def firsts(visits: pd.DataFrame) -> np.ndarray:
 def lasts(visits: pd.DataFrame) -> np.ndarray:
     """Whether each row is its person's last."""
     return np.roll(firsts(visits), -1)
+
+
+def watched(visits: pd.DataFrame) -> np.ndarray:
+    """Whether each row ends a stay in the previous row's state that was seen throughout."""
+    if "watched" not in visits:
+        return np.zeros(len(visits), bool)
+    return visits["watched"].to_numpy(bool) & ~firsts(visits)
 
 
 def people_of(visits: pd.DataFrame, mask: np.ndarray | pd.Series) -> str:
@@ -45,6 +52,9 @@ def drop(visits: pd.DataFrame, mask: np.ndarray, account: Account, reason: str) 
     """The visits without some rows, accounting for them and for people left with none."""
     if not mask.any():
         return visits
+    if "watched" in visits:
+        # The stay that a row ends began at the row before it, and not at an earlier one.
+        visits = visits.assign(watched=watched(visits) & ~np.roll(mask, 1))
     kept = visits[~mask]
     account.dropped("visits", mask.sum(), reason)
     account.dropped("people", firsts(visits).sum() - firsts(kept).sum(), reason)

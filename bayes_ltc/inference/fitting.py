@@ -13,6 +13,7 @@ from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference.leecarter.sampling import joined_model, sample_lee_carter
 from bayes_ltc.inference.multistate.sampling import prepare, sample_multi_state
 from bayes_ltc.inference.sampler.diagnostics import diagnose
+from bayes_ltc.inference.sampler.environment import in_double_precision
 from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
@@ -27,6 +28,7 @@ type Data = Counts | Panel | Surfaces
 _LIBRARIES = ("bayes_ltc", "pymc", "pytensor", "nutpie", "numba", "numpy", "arviz")
 
 
+@in_double_precision
 def build(model: Model, data: Data) -> pm.Model:
     """The plain PyMC model, for people who want to extend it.
 
@@ -38,6 +40,7 @@ def build(model: Model, data: Data) -> pm.Model:
     return joined_model(model, data)
 
 
+@in_double_precision
 def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: Any) -> Fit:
     """Sample the posterior with NUTS, and diagnose the result.
 

@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from bayes_ltc.markov.disk_cache import cached_kernel
 from bayes_ltc.spec.states import StateGraph
 
 MAX_RATE = 1e4
 """Projected annual rates are capped here, a mean stay of under an hour, so results stay finite."""
 
-OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-kernel = numba.njit(**OPTIONS)
+OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+kernel = cached_kernel(**OPTIONS)
 
 
 class Edges(NamedTuple):

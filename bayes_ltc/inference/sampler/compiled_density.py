@@ -27,7 +27,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.tensor.basic import Split
 
 from bayes_ltc.inference.sampler.kernels import product, transposed_product
-from bayes_ltc.inference.sampler.ops import source_version
+from bayes_ltc.markov.disk_cache import cached_callback, source_version
 from bayes_ltc.markov.graph import kernel
 
 type Graph = Callable[[], tuple[list[Any], list[Any]]]
@@ -98,7 +98,7 @@ def _compile(key: str, arrays: list[np.ndarray], graph: Graph) -> Any:
     def entry() -> Any:
         function = compile_numba_function_src(source, name, scope, cache_key=key)
         with pytensor.config.change_flags(numba__fastmath=False, numba__cache=True):
-            return numba.cfunc(signature, cache=True)(function)
+            return cached_callback(function, signature)
 
     try:
         return entry()
@@ -123,7 +123,7 @@ def _copy_point(size: int, _: int, point: Any, out: Any, addresses: Any) -> int:
 @cache
 def _store_draw() -> Any:
     signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-    return numba.cfunc(signature, cache=True)(_copy_point)
+    return cached_callback(_copy_point, signature)
 
 
 class CompiledDensity:
@@ -144,7 +144,8 @@ class CompiledDensity:
             assert array.flags.c_contiguous
             row[: array.ndim + 1] = array.ctypes.data, *array.shape
         kinds = [(array.dtype.name, array.ndim) for array in arrays]
-        identity = structure, kinds, source_version(), pm.__version__, pytensor.__version__
+        versions = source_version("inference"), pm.__version__, pytensor.__version__
+        identity = structure, kinds, *versions
         key = hashlib.sha256(repr(identity).encode()).hexdigest()
         with _compiling:
             if key not in _entries:

@@ -2,12 +2,12 @@
 
 import math
 
-import numba
 import numpy as np
 
+from bayes_ltc.markov.disk_cache import cached_kernel
 from bayes_ltc.markov.graph import OPTIONS, kernel
 
-summing_kernel = numba.njit(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
+summing_kernel = cached_kernel(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
 
 
 @summing_kernel

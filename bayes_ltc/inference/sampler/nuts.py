@@ -134,7 +134,8 @@ class Whitened:
 
 def _with_pymc(whitened: Whitened, seed: int, settings: dict[str, Any]) -> Any:
     logging.getLogger("pymc").setLevel(logging.WARNING)
-    with pm.Model(), redirect_stdout(sys.stderr):
+    # PyTensor's own cache of each op would stop the fit at a damaged file.
+    with pm.Model(), redirect_stdout(sys.stderr), pytensor.config.change_flags(numba__cache=False):
         z = pm.Flat("z", shape=sum(whitened.sizes))
         pm.Potential("density", whitened.log_density(whitened.split(z)))
         return pm.sample(

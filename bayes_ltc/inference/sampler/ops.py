@@ -1,9 +1,6 @@
 """The compiled kernels as PyTensor ops, which nutpie runs without calling into Python."""
 
-import zlib
 from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
@@ -14,8 +11,8 @@ from pytensor.graph import Apply, Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_ltc import inference, markov
 from bayes_ltc.inference.sampler import kernels
+from bayes_ltc.markov.disk_cache import source_version
 
 
 class Likelihood(Op):
@@ -85,14 +82,6 @@ def _for_many_vectors(op: Product, node: Apply, matrix: Any, vectors: Any) -> An
     return pt.matmul(vectors, matrix if op.transposed else matrix.T).owner
 
 
-@cache
-def source_version() -> int:
-    """Changes with the models' and kernels' source, so that no disk cache serves an old one."""
-    folders = [Path(package.__file__ or "").parent for package in (inference, markov)]
-    sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
-    return zlib.crc32(b"".join(sources))
-
-
 @register_funcify_default_op_cache_key(Likelihood)
 def _compile_likelihood(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
     kernel = resolve_name(op.kernel)
@@ -102,7 +91,7 @@ def _compile_likelihood(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int
         value, one, two = kernel(np.ascontiguousarray(first), np.ascontiguousarray(second), *data)
         return np.asarray(value), one, two
 
-    return call, source_version()
+    return call, int(source_version("inference"), 16)
 
 
 @register_funcify_default_op_cache_key(Product)
@@ -113,4 +102,4 @@ def _compile_product(op: Product, node: Apply, **_: Any) -> tuple[Any, int]:
     def call(matrix: Any, vector: Any) -> Any:
         return kernel(matrix, vector)
 
-    return call, source_version()
+    return call, int(source_version("inference"), 16)

@@ -7,6 +7,7 @@ from .comparison.likelihood import log_likelihood as log_likelihood
 from .comparison.ranking import compare as compare
 from .comparison.sensitivity import prior_sensitivity as prior_sensitivity
 from .data.counts import Counts as Counts
+from .data.episodes import Episodes as Episodes
 from .data.midpoint import crude_rates as crude_rates
 from .data.panel import Panel as Panel
 from .data.surfaces import Surfaces as Surfaces

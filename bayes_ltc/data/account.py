@@ -1,14 +1,12 @@
 """Keeping the account of what was read, used, repaired and dropped."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from bayes_ltc.data.info import DataInfo, Tally
+from bayes_ltc.data.info import DataInfo, Tally, Unit
 from bayes_ltc.spec.errors import warn
 from bayes_ltc.tables.categories import loose_flags
 from bayes_ltc.tables.table import Table
-
-type Unit = Literal["people", "visits", "rows", "cells"]
 
 
 class Account:
@@ -63,6 +61,10 @@ class Account:
 
     def factor(self, name: str, levels: Iterable[str]) -> None:
         self._factors[name] = tuple(levels)
+
+    @property
+    def drop_invalid(self) -> bool:
+        return self._info.drop_invalid
 
     def close(self, **used: int) -> DataInfo:
         """The data's information, with the numbers now in use by unit."""

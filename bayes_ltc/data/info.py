@@ -9,13 +9,15 @@ import pandas as pd
 from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.sources import DataSource
 
+Unit = Literal["people", "visits", "rows", "cells", "stays", "policies", "claims"]
+
 DOUBTFUL = "doubtful: see the warnings"
 
 
 class Tally(Spec):
     """One line of the account of what was read and what became of it."""
 
-    unit: Literal["people", "visits", "rows", "cells"]
+    unit: Unit
     outcome: Literal["read", "used", "repaired", "dropped"]
     number: int
     reason: str = ""

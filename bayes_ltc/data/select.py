@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ltc.data import visits
+from bayes_ltc.data import episodes, visits
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.pieces import ROUNDING
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource
@@ -81,6 +83,24 @@ def _select_panel(panel: Panel, spans: Spans, sex: str | None) -> Panel:
     return visits.finish(table, account)
 
 
+def _select_episodes(data: Episodes, spans: Spans, sex: str | None) -> Episodes:
+    stays, account = data.table, Account(data.info)
+    if sex:
+        stays = episodes.drop(stays, _other_sex(stays, sex), account, f"not {sex}")
+    for name, (first, last) in spans.items():
+        stays = episodes.drop(stays, stays[name].isna().to_numpy(), account, f"unknown {name}")
+        delay = np.maximum(first - stays[name].to_numpy(), 0.0)
+        stays = episodes.entered_later(stays, delay)
+        room = last + 1 - stays[name]
+        beyond = stays["years"] > room + ROUNDING
+        stays = stays.assign(years=stays["years"].mask(beyond, room), to=stays["to"].mask(beyond))
+        outside = (stays["years"] < ROUNDING).to_numpy()
+        shortened = (beyond | (delay > 0)) & ~outside
+        account.repaired("stays", shortened.sum(), f"cut to the {name}s {first}-{last}")
+        stays = episodes.drop(stays, outside, account, _outside(name, (first, last)))
+    return episodes.finish(stays, account)
+
+
 def filled_cells(part: xr.Dataset) -> int:
     """How many cells of a surface have data."""
     return int((part["exposure" if "exposure" in part else "respondents"] > 0).sum())
@@ -145,7 +165,7 @@ def _select_surfaces(data: Surfaces, spans: Spans, sex: str | None) -> Surfaces:
     return Surfaces(mortality, health, account.close(cells=cells))
 
 
-def _select(data: Counts | Panel | Surfaces, spans: Spans, sex: str | None) -> object:
+def _select(data: Counts | Panel | Episodes | Surfaces, spans: Spans, sex: str | None) -> object:
     if isinstance(data, Surfaces):
         return _select_surfaces(data, spans, sex)
     for name in (*spans, *["sex"] * bool(sex)):
@@ -153,10 +173,12 @@ def _select(data: Counts | Panel | Surfaces, spans: Spans, sex: str | None) -> o
             raise InputError(f"cannot select by {name}: {data.info.name} has no such column")
     if isinstance(data, Counts):
         return _select_counts(data, spans, sex)
+    if isinstance(data, Episodes):
+        return _select_episodes(data, spans, sex)
     return _select_panel(data, spans, sex)
 
 
-def select[Data: Counts | Panel | Surfaces](
+def select[Data: Counts | Panel | Episodes | Surfaces](
     data: Data, years: Any = None, ages: Any = None, sex: str | None = None
 ) -> Data:
     """Part of a data set, with what was left out in its account.
@@ -166,6 +188,7 @@ def select[Data: Counts | Panel | Surfaces](
     data
         Counts are chosen by their year and mean age. In a panel, someone followed past the end of
         a range is recorded as alive at that end, so that deaths are not kept without survivors.
+        Episodes are cut at both ends of a range, and keep their time in the state.
         In surfaces, older ages are pooled into the last group, which is open.
     years, ages
         A first and a last whole value, both included: ``(1998, 2006)`` or ``"1998-2006"``.

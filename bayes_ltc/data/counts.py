@@ -13,8 +13,9 @@ class Counts:
 
     ``table`` has one row a cell, in a canonical order, indexed by the row of the file:
     ``from``, ``to`` (text), ``count``, ``exposure`` (years), and where known ``age`` (age last
-    birthday, or the mean of a band's whole ages), ``sex`` (male or female), ``year`` and numeric
-    covariates.
+    birthday, or the mean of a band's whole ages), ``sex`` (male or female), ``year``,
+    ``duration_months`` (the first month of a band of time since entering ``from``; NaN in a state
+    without bands) and numeric covariates. A row of a wide file gives several cells.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -25,7 +26,7 @@ class Counts:
         return digest_of(self.table)
 
 
-STANDARD = ("from", "to", "age", "sex", "year", "count", "exposure")
+STANDARD = ("from", "to", "age", "sex", "year", "duration_months", "count", "exposure")
 
 
 def in_order(cells: pd.DataFrame) -> pd.DataFrame:

@@ -8,9 +8,11 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import STANDARD, Counts, in_order
 from bayes_ltc.readers import life_columns
+from bayes_ltc.readers.bands import bands
+from bayes_ltc.readers.count_headers import column_for, moves_of, says_exposure
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import Layout
-from bayes_ltc.tables.numeric import numbers
+from bayes_ltc.tables.numeric import numbers, parse_numbers
 from bayes_ltc.tables.reading import Source, read_table
 from bayes_ltc.tables.table import Table, rows_of
 
@@ -28,6 +30,31 @@ def _ages(table: Table) -> pd.Series:
     return (first + last) / 2
 
 
+def _durations(table: Table) -> pd.Series:
+    name = "duration_months"
+    text = table.text(name)
+    first = bands(text, whole=False)["first"]
+    first = first.fillna(parse_numbers(table, name, text[first.isna()]))
+    table.refuse(
+        name,
+        text.notna() & ~((first >= 0) & (first % 1 == 0)),
+        "is not a whole number of months or a band such as 3-6",
+        "Give the first month of each band, from 0",
+    )
+    table.refuse(name, text.str.contains(r"(?i)\d ?y"), "is in years", "Give it in months")
+    return first
+
+
+def likeness(table: Table) -> float:
+    """How much a table looks like counts, long or wide: the share it has of their four parts."""
+    timed = "exposure" in table or any(map(says_exposure, table.frame.columns))
+    if moves := moves_of(table):
+        # A panel may have a state and a column called dead.
+        return 1.0 if timed and "id" not in table else 0.75 * (moves[0].source is not None)
+    events = column_for(table, "count") or column_for(table, "rate")
+    return (("from" in table) + ("to" in table) + bool(events) + timed) / 4
+
+
 def counts_from(table: Table) -> Counts:
     """The counts in a table that has been read."""
     table.require("from", "to", "count", "exposure")
@@ -39,6 +66,8 @@ def counts_from(table: Table) -> Counts:
         columns["age"] = _ages(table)
     if table.has("year"):
         columns["year"] = numbers(table, "year", highest=2500)
+    if table.has("duration_months"):
+        columns["duration_months"] = _durations(table)
     if (sex := life_columns.sexes(table, blank=True)) is not None:
         columns["sex"] = sex
     account = Account.of(table)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
+from bayes_ltc.readers.bands import bands
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.states import EITHER
@@ -29,9 +30,6 @@ _SEX_OPTION = (
     "Say what each code means, as in --sex-label 1=male --sex-label 2=female "
     "(sexes={'1': 'male', '2': 'female'} in Python, [sexes] in TOML)"
 )
-_BAND = re.compile(r"\[?(\d+) ?(?:-+|\u2013|\u2014|\u2212|to|_|\.\.) ?(\d+)\]?")
-_OPEN = re.compile(r"(\d+) ?(?:\+|plus|(?:and|or|&) (?:over|older|above))|(?:>=|≥) ?(\d+)")
-_UNDER = re.compile(r"(?:<|under) ?(\d+)")
 _DATE_LIKE = (
     r"(?i)^\d+[-/.]\d+[-/.]\d+|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
 )
@@ -94,19 +92,6 @@ def states(table: Table, name: str) -> pd.Series:
     return recode(table.text(name), rename_set)
 
 
-def _band(label: str) -> tuple[float, float]:
-    text = re.sub(r"^age[sd]? ?| ?(?:years?|yrs?)\b", "", tidy(label).casefold().lstrip("'"))
-    if found := _BAND.fullmatch(text):
-        return float(found[1]), float(found[2])
-    if found := re.fullmatch(r"\[(\d+), ?(\d+)\)", text):
-        return float(found[1]), float(found[2]) - 1
-    if found := _OPEN.fullmatch(text):
-        return float(found[1] or found[2]), np.inf
-    if found := _UNDER.fullmatch(text):
-        return 0.0, float(found[1]) - 1
-    return (float(text),) * 2 if text.isdecimal() else (np.nan, np.nan)
-
-
 def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
     """The first and last age of each row: equal for one age, and infinite for ``85+``."""
     table.refuse(name, table[name].isna(), "is blank", "Fill it in, or remove the row")
@@ -121,8 +106,8 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
             "A spreadsheet may have turned a band such as 5-9 into it: "
             "format the column as text and type the band again",
         )
-        first = recode(text, lambda label: _band(label)[0], float)
-        last = recode(text, lambda label: _band(label)[1], float)
+        ends = bands(text)
+        first, last = ends["first"].rename(name), ends["last"].rename(name)
         single = parse_numbers(table, name, text[first.isna()])
         first, last = first.fillna(single), last.fillna(single)
     table.refuse(name, first.isna(), "is not an age or a band such as 50-54")

@@ -4,11 +4,12 @@ import pytest
 from bayes_ltc.data.conform import conform
 from bayes_ltc.data.midpoint import crude_rates
 from bayes_ltc.data.select import select
-from bayes_ltc.readers.counts import read_counts
+from bayes_ltc.readers.counts import COLUMNS, likeness, read_counts
 from bayes_ltc.readers.sources import load_source
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.models import lee_carter, three_state
 from bayes_ltc.spec.sources import DataSource
+from bayes_ltc.tables.reading import read_table
 
 TEXT = """from,to,age,sex,year,count,exposure,Lives Alone,area,income,synthetic
 h,d,60-64,male,2000,10,100,yes,Urban,1,true
@@ -101,3 +102,30 @@ def test_a_source_is_told_by_its_columns(saved, tmp_path, monkeypatch):
 def test_settings_that_do_not_apply_are_refused(saved, settings, model):
     with pytest.raises(InputError, match="cannot be used"):
         load_source(DataSource(path=str(saved(TEXT)), **settings), model)
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("from,to,count,exposure", 1),
+        ("from,to,events,person-days", 1),
+        ("from,to,rate per 1000,pyrs", 1),
+        ("age,H->D,H->Dead,exposure", 1),
+        ("state,to_D,to_Dead,exposure", 1),
+        ("from,to,a,b", 0.5),
+        ("id,state,dead,time_to_event", 0),
+        ("id,state,age,risk", 0),
+    ],
+)
+def test_likeness(saved, header, expected):
+    assert likeness(read_table(saved(f"{header}\n1,2,3,4\n"), known=COLUMNS)) == expected
+
+
+def test_duration_bands_give_their_first_month():
+    labels = ["0-1", "(1,3]", "[3,12)", "12", "24+", None]
+    cells = {"from": [*"DDDDDH"], "to": "Dead", "count": 0, "exposure": 9.0}
+    table = read_counts(pd.DataFrame(cells | {"duration_months": labels})).table
+    assert list(table.columns) == ["from", "to", "duration_months", "count", "exposure"]
+    assert table["duration_months"].fillna(-1).tolist() == [0, 1, 3, 12, 24, -1]
+    with pytest.raises(InputError, match="duration_months is not a whole number of months"):
+        read_counts(pd.DataFrame(cells | {"duration_months": 1.5}))

@@ -11,8 +11,15 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.readers.surveys import triggers
-from bayes_ltc.readers.surveys.interviews import MID_MONTH, assemble, codes, ids_of, typical
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.readers.surveys.interviews import (
+    MID_MONTH,
+    answers_to,
+    assemble,
+    codes,
+    ids_of,
+    typical,
+)
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.dates import days_of_parts
@@ -42,7 +49,7 @@ def _fate_name(wave: int) -> str:
     return f"dth{WAVES[WAVES.index(wave) - 1] % 100:02}_{wave % 100:02}"
 
 
-def _wave(table: Table, wave: int, baseline: bool) -> pd.DataFrame:
+def _wave(table: Table, wave: int, baseline: bool, account: Account) -> pd.DataFrame:
     """One row a person: the wave's ``fate`` (0 alive, 1 dead), dates and answers."""
     suffix, short = "" if baseline else f"_{wave - 2000}", f"{wave % 100:02}"
 
@@ -62,26 +69,30 @@ def _wave(table: Table, wave: int, baseline: bool) -> pd.DataFrame:
     for item in range(1, 7):
         rows[f"e{item}"] = np.minimum(_first(table, [f"e{item}{suffix}"], 1, 3) - 1, 1)
     if not baseline:
-        fate = codes(table, _fate_name(wave), (0, 1, 2, -6, -7, -8, -9))
-        # Code 2 is a death after the wave's first contact but before its interview.
-        rows["fate"] = np.where(fate >= 0, np.minimum(fate, 1), np.nan)
         stem = f"d{wave - 2000}v"
         rows["death_year"] = _first(table, [f"{stem}year"], 1998, 2030)
         month, day = _first(table, [f"{stem}month"], 1, 12), _first(table, [f"{stem}day"], 1, 31)
         rows["death"] = _days(rows["death_year"], month, day)
+        # Code 2 is a death after the wave's first contact but before its interview.
+        fate = np.minimum(answers_to(table, _fate_name(wave), (0, 1, 2), account, strays=1), 1)
+        stray = np.isnan(fate) & (codes(table, _fate_name(wave)) >= 0)
+        shown = [rows["death_year"].notna(), rows.filter(regex=r"^e\d").notna().any(axis=1)]
+        rows["fate"] = np.where(stray, np.select(shown, [1, 0], np.nan), fate)
+        reason = "alive or dead found from the wave's answers or death date"
+        account.repaired("visits", rows["fate"][stray].count(), reason)
     return rows
 
 
-def _records(table: Table) -> pd.DataFrame:
+def _follow_ups(table: Table) -> list[int]:
+    return [wave for wave in WAVES[1:] if _fate_name(wave) in table]
+
+
+def _records(table: Table, account: Account) -> pd.DataFrame:
     """One row for each person and wave at which the file knows them alive or dead."""
     table.require("id", "a1")
-    later = [wave for wave in WAVES[1:] if _fate_name(wave) in table]
-    if not later:
-        raise InputError(
-            f"{table.name} has no variable such as DTH98_00: give a longitudinal CLHLS file"
-        )
+    later = _follow_ups(table)
     start = WAVES[WAVES.index(later[0]) - 1]
-    waves = [_wave(table, start, True), *(_wave(table, wave, False) for wave in later)]
+    waves = [_wave(table, wave, wave == start, account) for wave in (start, *later)]
     born = _first(table, ["v_bthyr"], 1860, 2000)
     birth = days_of_parts(born, _first(table, ["v_bthmon"], 1, 12), MID_MONTH)
     by_age = waves[0]["day"] - np.round((_first(table, ["trueage"], 0, 130) + 0.5) * 365.25)
@@ -126,7 +137,8 @@ def read_clhls(
     Parameters
     ----------
     paths
-        A baseline wave's file, several, or their folder. Someone in several files counts once.
+        A baseline wave's file, several, or their folder. Someone in several files counts once,
+        and files without follow-up are skipped.
     model
         ``"three-state"``, ``"robinson"`` or a model with such states.
     trigger
@@ -146,7 +158,15 @@ def read_clhls(
         for source in _sources(paths)
     ]
     account = Account.of(*tables)
-    rows = pd.concat(map(_records, tables)).sort_values(["id", "wave", "start"], ignore_index=True)
+    records = [_records(table, account) for table in tables if _follow_ups(table)]
+    if unfollowed := listing(table.name for table in tables if not _follow_ups(table)):
+        if not records:
+            raise InputError(
+                f"{unfollowed} has no variable such as DTH98_00: give a longitudinal CLHLS file. "
+                "A cross-section, such as ICPSR's DS0007, follows nobody"
+            )
+        account.note(f"Skipped, with no follow-up (no variable such as DTH98_00): {unfollowed}.")
+    rows = pd.concat(records).sort_values(["id", "wave", "start"], ignore_index=True)
     rows["person"] = pd.factorize(rows["id"])[0]
     people = rows.groupby("person")[["id", "sex", "birth", "birth_guessed", "urban"]].first()
     account.repaired("people", people["birth_guessed"].sum(), "birth month unknown: mid-year")

@@ -1,6 +1,6 @@
 """Reading the RAND HRS Longitudinal File and its harmonised relatives."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,82 +8,25 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.plausibility import typical_death_rate
 from bayes_ltc.readers.surveys import layouts, triggers
-from bayes_ltc.readers.surveys.interviews import MID_MONTH, assemble, codes, ids_of, typical
-from bayes_ltc.readers.surveys.layouts import ADLS, ILLNESSES, Survey
-from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.readers.surveys.interviews import assemble, ids_of, typical
+from bayes_ltc.readers.surveys.layouts import ADLS, ILLNESSES
+from bayes_ltc.readers.surveys.variables import SurveyFile
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sources import Layout
-from bayes_ltc.tables.dates import dates, days_of_parts, days_of_year
+from bayes_ltc.tables.dates import YEAR_DAYS, days_of_parts
 from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table
 
 _LATE_DAYS = 366
 """A death this long after the last wave's last interview was found by other means."""
+_FEW_DEATHS = 0.25
+"""A wave with less than this share of the deaths that earlier waves imply did not record them."""
 
 
-class _File:
-    """A survey file's variables, by our names."""
-
-    def __init__(self, table: Table, survey: Survey) -> None:
-        self.table, self.survey = table, survey
-        self.waves = [
-            wave
-            for wave in range(survey.first_wave, layouts.MOST_WAVES)
-            if self.name("status", wave)
-        ]
-
-    def name(self, ours: str, wave: int = 0) -> str | None:
-        names = (each.replace("{w}", str(wave)) for each in self.survey.variables[ours])
-        return next((name for name in names if name in self.table), None)
-
-    def require(self, *either: str) -> str:
-        for ours in either:
-            for wave in self.waves or [0]:
-                if name := self.name(ours, wave):
-                    return name
-        names = [name for ours in either for name in self.survey.variables[ours]]
-        raise InputError(
-            f"{self.table.name} has no variable for {either[0]}: looked for {listing(names)}, "
-            "where {w} is a wave. Check the survey's name, or name the variable with "
-            f"--variable {either[0]}=NAME (variables={{'{either[0]}': 'NAME'}} in Python, "
-            "[variables] in TOML)"
-        )
-
-    def by_wave(self, ours: str, valid: Collection[int] | None = None) -> np.ndarray:
-        self.require(ours)
-        return np.stack([codes(self.table, self.name(ours, w), valid) for w in self.waves], axis=1)
-
-    def year(self, event: str, wave: int = 0) -> np.ndarray:
-        year = codes(self.table, self.name(f"{event}_year", wave))
-        return np.where((year > 1800) & (year < 2200), year, np.nan)
-
-    def days(self, event: str, wave: int = 0) -> np.ndarray:
-        """An event's date, or else the middle of its month."""
-        name = self.name(f"{event}_date", wave)
-        if name and self._holds_dates(name):
-            given = days_of_year(dates(self.table, name, blank=True))
-        else:
-            given = codes(self.table, name)
-        month = codes(self.table, self.name(f"{event}_month", wave))
-        month = np.where((month >= 1) & (month <= 12), month, np.nan)
-        year = self.year(event, wave)
-        if name:
-            off = (np.abs(given - days_of_parts(year, 7, 1)) > 550) | (np.abs(given) > 60_000)
-            problem = "is not a date, or days since 1960, in the year that the file gives"
-            self.table.refuse(name, pd.Series(off, self.table.frame.index), problem)
-        return np.where(np.isnan(given), days_of_parts(year, month, MID_MONTH), given)
-
-    def _holds_dates(self, name: str) -> bool:
-        if pd.api.types.is_numeric_dtype(self.table[name]):
-            return False
-        text = self.table.text(name)
-        text = text.mask(text.str.fullmatch(r"\.?[A-Za-z]"))
-        self.table.frame[name] = text
-        return bool(text.str.contains(r"\d[-/.]\d+[-/.]\d|[A-Za-z]{3}").any())
-
-
-def _interview_days(file: _File, seen: np.ndarray, account: Account) -> np.ndarray:
+def _interview_days(file: SurveyFile, seen: np.ndarray, account: Account) -> np.ndarray:
     """The day of each (person, wave): the file's, or else a typical one."""
     file.require("interview_date", "interview_year")
     given = np.stack([file.days("interview", wave) for wave in file.waves], axis=1)
@@ -96,14 +39,62 @@ def _interview_days(file: _File, seen: np.ndarray, account: Account) -> np.ndarr
     return filled
 
 
-def _people(file: _File, status: np.ndarray, days: np.ndarray, account: Account) -> pd.DataFrame:
-    file.require("birth_date", "birth_year")
-    file.require("death_date", "death_year")
-    birth, death = file.days("birth"), file.days("death")
+def _births(file: SurveyFile, seen: np.ndarray, days: np.ndarray, account: Account) -> np.ndarray:
+    file.require("birth_date", "birth_year", "age")
+    birth = file.days("birth")
     mid_year = np.isnan(birth) & ~np.isnan(file.year("birth"))
     account.repaired("people", mid_year.sum(), "birth month unknown: middle of the year")
     birth = np.where(mid_year, days_of_parts(file.year("birth"), 7, 1), birth)
+    if not np.isnan(birth).any():
+        return birth
+    ages = np.stack([file.values(file.name("age", wave)) for wave in file.waves], axis=1)
+    ages = np.where(seen & (ages < file.survey.top_age), ages, np.nan)
+    by_age = pd.DataFrame(days - (ages + 0.5) * YEAR_DAYS).median(axis=1).round().to_numpy()
+    found = np.isnan(birth) & ~np.isnan(by_age)
+    account.repaired("people", found.sum(), "birth found from the ages at interview")
+    return np.where(found, by_age, birth)
 
+
+def _waves_with_deaths(status: np.ndarray, days: np.ndarray, birth: np.ndarray) -> int:
+    """How many waves there are before the survey stops recording deaths, as ELSA does in 2012."""
+    dead = np.isin(status, (layouts.DIED, layouts.DIED_EARLIER))
+    at_risk = status[:, :-1] == layouts.RESPONDED
+    ages = np.clip((days[:, :-1] - birth[:, None]) / YEAR_DAYS, 0, MAX_AGE)
+    risk = typical_death_rate(ages) * np.diff(days) / YEAR_DAYS
+    found, usual = (at_risk & dead[:, 1:]).sum(axis=0), np.nansum(risk * at_risk, axis=0)
+    kept = status.shape[1]
+    for wave in range(len(found) - 1, 0, -1):
+        scale = found[:wave].sum() / max(usual[:wave].sum(), 1e-9)
+        if found[wave] > _FEW_DEATHS * scale * usual[wave]:
+            break
+        if scale * usual[wave:].sum() >= 10:  # Or chance could explain it.
+            kept = wave + 1
+    return kept
+
+
+def _cut_where_deaths_stop(
+    file: SurveyFile, status: np.ndarray, days: np.ndarray, birth: np.ndarray, account: Account
+) -> int:
+    """Leave out the waves that see survivors but not deaths, and say how many are left."""
+    kept = _waves_with_deaths(status, days, birth)
+    if later := file.waves[kept:]:
+        lost = (status[:, kept:] == layouts.RESPONDED).sum()
+        reason = "in waves that record no deaths"
+        account.read("visits", lost, reason)
+        account.dropped("visits", lost, reason)
+        account.note(
+            f"The survey records few or no deaths from wave {later[0]} on. Those waves' {lost:,} "
+            "interviews are left out, as survivors without the deaths would understate mortality."
+        )
+        file.waves = file.waves[:kept]
+    return kept
+
+
+def _people(
+    file: SurveyFile, status: np.ndarray, days: np.ndarray, birth: np.ndarray, account: Account
+) -> pd.DataFrame:
+    file.require("death_date", "death_year")
+    death = file.days("death")
     # A death counts only if the fieldwork that would have found the person alive found it.
     # Others come from registers, which say nothing here of those who are still alive.
     waves, everyone = np.arange(len(file.waves)), np.arange(len(status))
@@ -119,7 +110,7 @@ def _people(file: _File, status: np.ndarray, days: np.ndarray, account: Account)
     account.read("visits", unfollowed.sum(), reason)
     account.dropped("visits", unfollowed.sum(), reason)
     known_alive = later & followed & (status == layouts.NO_RESPONSE) & ~(days >= death[:, None])
-    sex = codes(file.table, file.require("sex"), (1, 2))
+    sex = file.values(file.require("sex"), (1, 2))
     return pd.DataFrame(
         {
             "id": ids_of(file.table, file.require("id")),
@@ -134,23 +125,40 @@ def _people(file: _File, status: np.ndarray, days: np.ndarray, account: Account)
     )
 
 
-def _states(
-    file: _File, seen: np.ndarray, model: MultiState, trigger: str, account: Account
-) -> np.ndarray:
+def _adls(file: SurveyFile, seen: np.ndarray, account: Account) -> np.ndarray:
+    """1, 0 or NaN by (interview, activity)."""
     # "Can't do" (2) and "don't do" (9) are difficulties, as in Fong, Shao and Sherris (2015).
     answers = np.stack([file.by_wave(adl, (0, 1, 2, 9))[seen] for adl in ADLS], axis=1)
+    spared = np.stack([file.spared(adl)[seen] for adl in ADLS], axis=1)
+    reason = "ADLs not asked of the young and healthy: no difficulty"
+    account.repaired("visits", spared.any(axis=1).sum(), reason)
+    unasked = np.isnan(answers).all(axis=1)
+    if file.survey.spared and not spared.any() and unasked.mean() > 0.1:
+        account.doubt(
+            f"{unasked.sum():,} interviews have no ADL answers. The survey marks those that it "
+            f"skipped for healthy people with .{file.survey.spared}, which {file.table.name} has "
+            "lost, so disability is overstated. Read the survey's own Stata file, or write 0 there."
+        )
+    return np.where(spared, 0, np.minimum(answers, 1))
+
+
+def _states(
+    file: SurveyFile, seen: np.ndarray, model: MultiState, trigger: str, account: Account
+) -> np.ndarray:
+    answers = _adls(file, seen, account)
     ill = cognition = None
     if model.ill:
         illnesses = np.stack([file.by_wave(name, (0, 1)) for name in ILLNESSES], axis=2)
         ill = triggers.ever_ill(illnesses, seen, account)[seen]
     if trigger == "2-adl-or-cognitive":
         cognition = file.by_wave("cognition")[seen]
-        cognition[cognition < 0] = np.nan
-    return triggers.states_of(model, trigger, np.minimum(answers, 1), account, ill, cognition)
+    file.doubt_gaps(seen, *ADLS, *["cognition"] * (cognition is not None))
+    return triggers.states_of(model, trigger, answers, account, ill, cognition)
 
 
-def _weights(file: _File, seen: np.ndarray, account: Account) -> np.ndarray:
+def _weights(file: SurveyFile, seen: np.ndarray, account: Account) -> np.ndarray:
     weight = file.by_wave("weight")[seen]
+    file.doubt_gaps(seen, "weight")
     account.repaired("visits", (~(weight > 0)).sum(), "no survey weight: its interval counts for 0")
     if any(str(file.name("weight", wave)).endswith("wtresp") for wave in file.waves):
         account.note("The weight RwWTRESP is 0 in nursing homes, so disability is understated.")
@@ -182,6 +190,7 @@ def read_hrs(
         ``"hrs"``, ``"elsa"``, ``"charls"`` or ``"share"``.
     variables
         The file's names where they differ, with ``{w}`` for the wave: ``{"bed": "r{w}beda"}``.
+        Commas join the names that different waves use.
     weights
         Whether to keep the survey's weights.
     **layout
@@ -199,16 +208,20 @@ def read_hrs(
         if ours not in spare
     } | {"synthetic"}
     known = [*preset.variables["id"], *preset.variables["sex"]]
-    file = _File(read_table(path, Layout(**layout), known, keep=wanted.__contains__), preset)
+    table = read_table(path, Layout(**layout), known, keep=wanted.__contains__)
+    account = Account.of(table)
+    file = SurveyFile(table, preset, account)
     for ours in ("id", "status", *(name for name in variables or {} if name not in spare)):
         file.require(ours)
-    account = Account.of(file.table)
     status = file.by_wave("status", range(10))
     seen = status == layouts.RESPONDED
     if not seen.any():
         raise InputError(f"{file.table.name} has no interviews from wave {preset.first_wave} on")
     days = _interview_days(file, seen, account)
-    people = _people(file, status, days, account)
+    birth = _births(file, seen, days, account)
+    kept = _cut_where_deaths_stop(file, status, days, birth, account)
+    status, seen, days = status[:, :kept], seen[:, :kept], days[:, :kept]
+    people = _people(file, status, days, birth, account)
     interviews = pd.DataFrame({"person": np.nonzero(seen)[0], "day": days[seen]})
     interviews["state"] = _states(file, seen, graph, trigger, account)
     if weights:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.states import ALIVE
 from bayes_ltc.tables.categories import ids
@@ -19,9 +19,11 @@ from bayes_ltc.tables.table import Table
 MID_MONTH = 15
 _GROSS_DAYS = 366
 """A death dated this long before an interview has no usable date."""
+_STRAY_SHARE = 0.002
+"""Unknown codes up to this share are slips of the hand. More suggest another coding."""
 
 
-def codes(table: Table, name: str | None, valid: Collection[int] | None = None) -> np.ndarray:
+def codes(table: Table, name: str | None) -> np.ndarray:
     """A variable's numbers, with NaN for every kind of missing value, or if there is no name."""
     if name is None:
         return np.full(len(table.frame), np.nan)
@@ -35,9 +37,29 @@ def codes(table: Table, name: str | None, valid: Collection[int] | None = None) 
         )
         table.refuse(name, column.isna(), "is not a numeric code", "Export codes, not their labels")
         column = column.reindex(table.frame.index)
-    if valid is not None:
-        table.refuse(name, column.notna() & ~column.isin(valid), "has an unknown code")
     return column.to_numpy(float, na_value=np.nan)
+
+
+def answers_to(
+    table: Table, name: str | None, valid: Collection[int], account: Account, strays: int = 0
+) -> np.ndarray:
+    """A coded variable. Negative codes are missing, and so is a rare stray one, with a tally.
+
+    Up to ``strays`` count as rare in a file of any size.
+    """
+    found = codes(table, name)
+    known = np.isin(found, list(valid))
+    stray = (found >= 0) & ~known
+    if name and stray.sum() > max(strays, _STRAY_SHARE * known.sum()):
+        table.refuse(
+            name,
+            pd.Series(stray & (not table.layout.drop_invalid), table.frame.index),
+            "has an unknown code",
+            f"Its codes are {listing(valid, 10)}. If the others mean missing, give --missing "
+            f"{name}=CODE or --drop-invalid (missing=[...] or drop_invalid=True in Python)",
+        )
+    account.repaired("cells", stray.sum(), f"unknown code in {name}: read as missing")
+    return np.where(known, found, np.nan)
 
 
 def ids_of(table: Table, name: str) -> pd.Series:

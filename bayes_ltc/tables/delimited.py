@@ -70,6 +70,9 @@ def _layout(lines: list[str], known: Collection[str]) -> tuple[str, int, list[st
         slack = 1 if separator == SPACES else usual
         fitting = [row if abs(len(row) - usual) <= slack else [] for row in rows]
         names, filled, position = find_header(fitting, known)
+        above = rows[position - 1] if position and not names else []
+        if len(above) > 1 and _leads_with_row_names(lines[position:], separator, len(above)):
+            position -= 1
         rank = (names, filled > 1 and separator != SPACES, filled)
         found.append((rank, separator, position, rows[position]))
     return max(found, key=lambda candidate: candidate[0])[1:]
@@ -122,13 +125,32 @@ def _ragged_rows(
     if long:
         raise InputError(
             f"{name}: more cells than the header's {width} in row {listing(long)}. "
-            "A value that holds the separator, such as 1,5, needs quotation marks"
+            "A value that holds the separator, such as 1,5, needs quotation marks, and a first "
+            "column of row names needs a name in the header"
         )
     if short == [first + len(rows) - 1] and not body.endswith("\n"):
         raise InputError(f"{name} seems cut short: its last row, {short[0]}, is incomplete")
     if short and separator == SPACES:
         raise InputError(f"{name}: fewer cells than the header's {width} in row {listing(short)}")
     return pd.DataFrame(rows, columns=kept, dtype="str")
+
+
+def _leads_with_row_names(lines: list[str], separator: str, width: int) -> bool:
+    """Whether each row starts with a name that the header lacks, as R's write.table has it."""
+    lines = [line for line in lines if line.strip()]
+    rows = [next(_rows(line, separator)) for line in lines]
+    if not rows or any(len(row) != width + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    if all(line.startswith('"') for line in lines):
+        return len(set(names)) == len(names)
+    if names != [str(number + 1) for number in range(len(names))]:
+        return False
+    # The extra cell may instead be the end of a number, such as 1,5 or 3,000, in every row.
+    split = {",": r"\d,\d", SPACES: r"(?<![\d.])\d{1,3} \d{3}(?!\d)"}.get(separator)
+    if separator == "," and any(re.search(r"\d\.\d", line) for line in lines):
+        split = r"(?<![\d.])\d{1,3},\d{3}(?!\d)"
+    return not split or not all(re.search(split, line.split(separator, 1)[-1]) for line in lines)
 
 
 def read_delimited(
@@ -148,6 +170,8 @@ def read_delimited(
         separator, position, header = _layout(lines[: 20 if keep else None], known)
     except csv.Error as error:
         raise InputError(f"{name} is not a table: {error}") from None
+    if _leads_with_row_names(lines[position + 1 :], separator, len(header)):
+        header = ["", *header]
     body = text[sum(map(len, lines[: position + 1])) :]
     kept = [place for place, cell in enumerate(header) if keep is None or keep(fold(cell))]
     kept = kept or list(range(len(header)))

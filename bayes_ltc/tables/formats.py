@@ -1,20 +1,23 @@
 """Any supported file to a grid of cells."""
 
+import bz2
 import gzip
+import lzma
 import re
+import shutil
+import tempfile
 import zipfile
-from collections.abc import Collection, Iterator
-from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.delimited import read_delimited
-from bayes_ltc.tables.headers import HEADER_SEARCH_ROWS, Grid, Keep, find_header, fold
+from bayes_ltc.tables.headers import Grid, Keep, fold
+from bayes_ltc.tables.workbooks import read_workbook
 
 _STATISTICAL = {
     ".dta": "read_dta",
@@ -24,7 +27,15 @@ _STATISTICAL = {
     ".sas7bdat": "read_sas7bdat",
     ".xpt": "read_xport",
 }
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = ("[Content_Types].xml", "xl/workbook.xml", "xl/workbook.bin", "content.xml")
+_COMPRESSED = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_TABLES = (
+    *("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".bz2", ".xz", ".parquet"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", *_STATISTICAL),
+)
+_PAPERS = re.compile(r"^[.~]|read[ _-]?me|licen[cs]e|codebook|meta_?data|manifest|citation")
+_MOST_UNPACKED_BYTES = 8 * 10**9
 
 
 def frame_grid(frame: pd.DataFrame, keep: Keep | None = None) -> Grid:
@@ -37,66 +48,6 @@ def frame_grid(frame: pd.DataFrame, keep: Keep | None = None) -> Grid:
     return Grid(header, cells[kept] if kept else cells)
 
 
-def _error_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """Cells such as #DIV/0!, which calamine gives as blanks; a blank can mean a default."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as book:
-        if "xl/workbook.xml" not in book.namelist():
-            return
-        sheets = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        entry = next(each for each in sheets if each.get("name") == sheet)
-        key = next(value for name, value in entry.items() if name.endswith("}id"))
-        links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-        xml = book.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    if b't="e"' in xml:
-        for letters, row in re.findall(rb'c r="([A-Z]+)(\d+)"[^>]* t="e"', xml):
-            column = sum((code - 64) * 26**power for power, code in enumerate(letters[::-1]))
-            yield int(row) - 1, column - 1, "#ERROR"
-
-
-def _choose_sheet(book: Any, name: str, sheet: str | None, known: Collection[str]) -> str:
-    if sheet is not None:
-        matching = [each for each in book.sheet_names if fold(each) == fold(sheet)]
-        if not matching:
-            raise InputError(f"{name}: {unknown('sheet', sheet, book.sheet_names)}")
-        return matching[0]
-    if len(book.sheet_names) == 1:
-        return book.sheet_names[0]
-    scores = {
-        each: find_header(book.get_sheet_by_name(each).to_python(nrows=HEADER_SEARCH_ROWS), known)
-        for each in book.sheet_names
-    }
-    filled = [each for each, score in scores.items() if score[1]] or book.sheet_names[:1]
-    tables = [each for each in filled if scores[each][0] >= 2] or filled
-    if len(tables) > 1:
-        raise InputError(
-            f"{name} has several sheets that could be the table ({listing(tables)}): "
-            "choose with --sheet NAME (sheet='NAME' in Python or TOML)"
-        )
-    return tables[0]
-
-
-def _workbook(path: Path, layout: Layout, known: Collection[str]) -> Grid:
-    from python_calamine import CalamineWorkbook
-
-    with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    sheet = _choose_sheet(book, path.name, layout.sheet, known)
-    rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    if not rows:
-        raise InputError(f"{path.name}: the sheet {sheet!r} is empty")
-    for row, column, text in _error_cells(path, sheet):
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text
-    position = find_header(rows, known)[2]
-    index = pd.RangeIndex(position + 2, len(rows) + 1)
-    cells = pd.DataFrame(rows[position + 1 :], index, range(len(rows[0])), dtype=object)
-    title = " ".join(str(cell) for row in rows[:position] for cell in row)
-    return Grid([str(cell) for cell in rows[position]], cells.mask(cells == ""), title=title)
-
-
 def _parquet(path: Path, keep: Keep | None) -> Grid:
     from pyarrow import parquet
 
@@ -106,11 +57,13 @@ def _parquet(path: Path, keep: Keep | None) -> Grid:
         return frame_grid(file.read(names or None).to_pandas())
 
 
-def _statistical(path: Path, layout: Layout, keep: Keep | None) -> Grid:
+def _statistical(path: Path, layout: Layout, keep: Keep | None, special_missing: bool) -> Grid:
     import pyreadstat
 
     read = getattr(pyreadstat, _STATISTICAL[path.suffix.lower()])
-    options = {"encoding": layout.encoding} if layout.encoding else {}
+    options: dict[str, object] = {"encoding": layout.encoding} if layout.encoding else {}
+    if special_missing and path.suffix.lower() in (".dta", ".sas7bdat"):
+        options["user_missing"] = True
     _, meta = read(str(path), metadataonly=True, **options)
     check_limit(f"rows in {path.name}", meta.number_rows or 0, MAX_ROWS)
     names = [name for name in meta.column_names if keep is None or keep(fold(name))]
@@ -121,28 +74,79 @@ def _statistical(path: Path, layout: Layout, keep: Keep | None) -> Grid:
     return grid
 
 
-def read_grid(path: Path, layout: Layout, known: Collection[str], keep: Keep | None) -> Grid:
+def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> str:
+    """The file in an archive that is ``wanted``, or else its only table."""
+    files = {
+        each: PurePosixPath(each.casefold())
+        for each in archive.namelist()
+        if not each.endswith("/") and "__MACOSX" not in each
+    }
+    chosen = (wanted or "").casefold()
+    tables = [each for each, own in files.items() if chosen in (str(own), own.name, own.stem)] or [
+        each
+        for each, own in files.items()
+        if own.suffix in _TABLES and not _PAPERS.search(own.name)
+    ]
+    if not tables:
+        raise InputError(
+            f"{name} is an archive with no table: it has {listing(files) or 'no file'}"
+        )
+    if len(tables) > 1:
+        raise InputError(
+            f"{name} holds several tables ({listing(tables)}): unpack it, or "
+            "choose with --sheet NAME (sheet='NAME' in Python or TOML)"
+        )
+    return tables[0]
+
+
+def _zipped(
+    path: Path, layout: Layout, known: Collection[str], keep: Keep | None, special_missing: bool
+) -> Grid:
+    with zipfile.ZipFile(path) as archive:
+        if any(part in archive.namelist() for part in _WORKBOOK_PARTS):
+            return read_workbook(path, layout.sheet, known)
+        member = _member(archive, path.name, layout.sheet)
+        check_limit(f"bytes in {member}", archive.getinfo(member).file_size, _MOST_UNPACKED_BYTES)
+        with tempfile.TemporaryDirectory() as folder:
+            inner = Path(folder, PurePosixPath(member).name)
+            with archive.open(member) as packed, inner.open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+            if fold(layout.sheet) in map(fold, (member, inner.name, inner.stem)):
+                layout = layout.replace(sheet=None)
+            return read_grid(inner, layout, known, keep, special_missing)
+
+
+def read_grid(
+    path: Path,
+    layout: Layout,
+    known: Collection[str],
+    keep: Keep | None,
+    special_missing: bool = False,
+) -> Grid:
     """The cells of a file. ``known`` names find its header, and ``keep`` spares unused columns."""
     try:
         raw = b"" if path.is_file() else path.read_bytes()  # A pipe can be read only once.
         if not raw:
             with path.open("rb") as file:
                 mark = file.read(4)
-            if mark in _WORKBOOK_MARKS:
-                return _workbook(path, layout, known)
+            if mark == _ZIP:
+                return _zipped(path, layout, known, keep, special_missing)
+            if mark == _OLD_EXCEL:
+                return read_workbook(path, layout.sheet, known)
             if mark == b"PAR1":
                 return _parquet(path, keep)
             if path.suffix.lower() in _STATISTICAL:
-                return _statistical(path, layout, keep)
+                return _statistical(path, layout, keep, special_missing)
             raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
+        for start, method in _COMPRESSED.items():
+            if raw.startswith(start):
+                raw = method.decompress(raw)
     except (InputError, ImportError, MemoryError):
         raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except Exception as error:  # Each format's library has errors of its own.
         raise InputError(
-            f"cannot read {path}: it is damaged, locked, an archive or of another kind ({error})"
+            f"cannot read {path}: it is damaged, locked or of another kind ({error})"
         ) from error
     return read_delimited(raw, path.name, layout.encoding, known, keep)

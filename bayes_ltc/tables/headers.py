@@ -42,6 +42,8 @@ class Grid:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     labels: dict[int, dict[object, str]] = field(default_factory=dict)
+    copies: dict[int, list[int]] = field(default_factory=dict)
+    """By column, the rows that have their value from a merged cell above."""
 
 
 def tidy(text: object) -> str:
@@ -70,6 +72,8 @@ def find_header(rows: Sequence[Sequence[object]], known: Collection[str]) -> tup
     for position, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
         filled = [cell for cell in row if cell is not None and str(cell).strip()]
         names = len({squash(cell) for cell in filled if isinstance(cell, str)}.intersection(known))
-        if names > best[0] or (not best[0] and len(filled) > best[1]):
-            best = (names, len(filled), position)
+        # A matrix's header has an empty corner above its row names.
+        width = len(filled) + (len(filled) > 1 and row[0] in ("", None))
+        if names > best[0] or (not best[0] and width > best[1]):
+            best = (names, width, position)
     return best

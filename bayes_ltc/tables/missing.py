@@ -26,10 +26,11 @@ def _holds(table: Table, name: str, code: str) -> pd.Series:
     column, key, number = table[name], key_of(code), _number(code)
     labelled = [cell for cell, label in table.labels.get(name, {}).items() if key_of(label) == key]
     found = pd.Series(False, column.index)
-    if labelled or not pd.api.types.is_numeric_dtype(column):
+    if labelled or column.dtype.kind not in "iuf":
         text = table.text(name).str.lower().str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True)
+        found |= text.str.replace(r"[t ]00:00(?::00)?(?:\.0+)?$", "", regex=True) == key
         found |= text.isin([key, code.lower(), *labelled])
-    if np.isfinite(number) and not pd.api.types.is_bool_dtype(column):
+    if np.isfinite(number) and column.dtype.kind != "M":
         with contextlib.suppress(InputError):
             # Stata keeps 99.9 in single precision.
             slack = 1e-7 * abs(number) * (not number.is_integer())
@@ -45,18 +46,18 @@ def _columns(headers: Mapping[str, str], column: str, code: str) -> list[str]:
     return named or [name for name in headers if waves.fullmatch(squash(name))]
 
 
-def blank_codes(table: Table, headers: Mapping[str, str], partial: bool) -> None:
+def blank_codes(table: Table, partial: bool) -> None:
     """Blank the cells that hold the layout's ``missing`` codes, and note how many.
 
-    ``headers`` gives the file's name for each of ours. A ``partial`` table may lack a column that
-    a code names. A code such as 999 for every column spares the person whose id it is.
+    A ``partial`` table may lack a column that a code names. A code such as 999 for every column
+    spares the person whose id it is.
     """
     for entry in table.layout.missing:
         named = re.fullmatch(r"([^=<>]+)=(.+)", entry)
         column, code = (named[1].strip(), named[2].strip()) if named else ("", entry.strip())
-        names = _columns(headers, column, code)
+        names = _columns(table.headers, column, code)
         if not names and not partial:
-            problem = unknown("column", column, headers)
+            problem = unknown("column", column, table.headers)
             raise InputError(f"{table.name}: the missing code {entry!r} names an {problem}")
         found = {}
         for name in names:

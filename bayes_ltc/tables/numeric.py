@@ -13,7 +13,10 @@ _DECIMAL_OPTION = (
     "(decimal='.' or decimal=',' in Python or TOML)"
 )
 _GAPS = "[ '\u2019\xa0\u202f\u2009]"
-_MONEY = "(?:US\\$|[$€£¥]|USD|EUR|GBP|AUD|CHF|CNY)"
+_MONEY = (
+    r"(?:(?:US|AU|CA|NZ|HK|[ACRS])?\$|[€£¥￥₹₩元円]|S?Fr\.?|kr\.?|zł|Kč"
+    r"|USD|EUR|GBP|AUD|CAD|NZD|CHF|CNY|RMB|JPY|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|ZAR)"
+)
 _EVIDENCE_ROWS = 5000
 
 
@@ -32,10 +35,32 @@ def _valid(text: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _bare(text: pd.Series) -> pd.Series:
-    text = text.str.replace("[\u2212\u2013]", "-", regex=True).str.lstrip("'")
-    text = text.str.replace(f"^(-?){_MONEY}{_GAPS}*", r"\1", regex=True)
-    text = text.str.replace(f"{_GAPS}*(?:{_MONEY}|%)$", "", regex=True)
-    return text.str.replace(r"^\(([\d.,]+)\)$", r"-\1", regex=True)
+    """The cells without money and percent signs, and with a minus in front if they are negative."""
+    text = text.str.replace("[\u2212\u2013\u2014]", "-", regex=True).str.lstrip("'")
+    if not text.str.contains(r"[^0-9.,+-]|-$").any():
+        return text
+    unit = f"(?:{_MONEY}|%)"
+    for written, plain in (
+        (rf"^(?:{_MONEY}{_GAPS}*--?|--?{_GAPS}*{_MONEY})$", "0"),  # An accountant's zero.
+        (rf"(\d)[.,]--?({_GAPS}*{_MONEY})?$", r"\1"),  # 3.000,- has no cents.
+        (rf"^({_MONEY}?{_GAPS}*)\((.*\d.*)\)({_GAPS}*{unit})?$", r"-\2"),
+        # A bare 65- is an age band, and 1959- a year.
+        (rf"^(.*(?:[.,]|{unit}).*[^-])-$", r"-\1"),
+        (rf"^([+-]?){_GAPS}*{_MONEY}{_GAPS}*", r"\1"),
+        (rf"{_GAPS}*{unit}?{_GAPS}*$", ""),
+    ):
+        text = text.str.replace(written, plain, regex=True)
+    return text
+
+
+def _marks_by_unit(cells: pd.Series) -> set[str]:
+    """The decimal marks that signs prove: money has no third decimal, and percent no thousands."""
+    marks = set()
+    for mark, other in (".,", ",."):
+        marked = cells[cells.str.contains(rf"[{mark}]\d{{3}}(?:\D|$)")]
+        marks |= {other} if marked.str.contains(_MONEY).any() else set()
+        marks |= {mark} if marked.str.contains("%").any() else set()
+    return marks
 
 
 def _marks_elsewhere(table: Table) -> set[str]:
@@ -44,13 +69,15 @@ def _marks_elsewhere(table: Table) -> set[str]:
     for name, column in table.frame.items():
         if isinstance(column.dtype, pd.StringDtype) and name not in (*table.typed, "id", "state"):
             cells = column[column.str.contains("[.,]")].drop_duplicates().sort_values()
-            point, comma = _valid(_bare(cells.iloc[:: len(cells) // _EVIDENCE_ROWS + 1]))
+            cells = cells.iloc[:: len(cells) // _EVIDENCE_ROWS + 1]
+            point, comma = _valid(_bare(cells))
             if (point | comma).all():
-                marks |= {m for m, own in ((".", ~comma), (",", ~point)) if own.any()}
+                proved = {m for m, own in ((".", ~comma), (",", ~point)) if own.any()}
+                marks |= proved or _marks_by_unit(cells)
     return marks
 
 
-def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
+def _decimal_mark(table: Table, name: str, written: pd.Series, text: pd.Series) -> str:
     point, comma = _valid(text)
     only_point, only_comma = point & ~comma, comma & ~point
     if only_point.any() and only_comma.any():
@@ -61,9 +88,11 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
     doubtful = point & text.str.contains("[.,]")
     if not doubtful.any():
         return "."
-    marks = _marks_elsewhere(table)
+    signed = _marks_by_unit(written[doubtful])
+    marks = signed | _marks_elsewhere(table)
     # 1.234 is 1234 only where commas are decimal marks, and such files are not comma-separated.
-    if table.separator not in (";", "\t", "|") and not text[doubtful].str.contains(",").any():
+    pointed = table.separator not in (";", "\t", "|") and not text[doubtful].str.contains(",").any()
+    if pointed and not signed:
         marks.add(".")
     if len(marks) != 1:
         table.fail(name, doubtful, "could have decimals or thousands", _DECIMAL_OPTION)
@@ -85,9 +114,9 @@ def parse_numbers(table: Table, name: str, text: pd.Series) -> pd.Series:
     typed = typed[typed.index.isin(text.index)]
     cells = (text.drop(typed.index) if len(typed) else text).dropna()
     if not _is_plain(table, cells):
-        percent = cells.str.endswith("%")
-        cells = _bare(cells)
-        mark = table.layout.decimal or _decimal_mark(table, name, cells)
+        percent = cells.str.contains("%", regex=False)
+        written, cells = cells, _bare(cells)
+        mark = table.layout.decimal or _decimal_mark(table, name, written, cells)
         cells = cells[cells.str.fullmatch(_pattern(mark))]
         cells = cells.str.replace(f"{_GAPS}|[{',' if mark == '.' else '.'}]", "", regex=True)
         cells = cells.str.replace(",", ".").str.lstrip("+")
@@ -144,6 +173,6 @@ def fractions(table: Table, name: str) -> pd.Series:
     for header in table.frame.columns:
         mapped = fold(table.layout.columns.get(name, "")) if header == name else ""
         if "%" in mapped or (name not in table and _PERCENT_HEADER.fullmatch(header)):
-            marked = table.text(header).str.endswith("%")
+            marked = table.text(header).str.contains("%")
             return numbers(table, header) / np.where(marked, 1, 100)
     return numbers(table, name)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import Layout
+from bayes_ltc.tables.error_cells import MERGED, UNCOMPUTED, error_cells
 
 
 def as_text(value: Any) -> str:
@@ -52,11 +53,17 @@ class Table:
     """What was skipped or guessed in reading."""
     doubts: list[str] = field(default_factory=list)
     """What may have been misread, with the way to settle it."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """Each column's header as the file spells it."""
     repeated: set[str] = field(default_factory=set)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     """The value labels of Stata and SPSS files."""
     typed: dict[str, pd.Series] = field(default_factory=dict)
     """The cells stored as numbers, in columns that also hold text."""
+    faulty: set[str] = field(default_factory=set)
+    """The columns with error cells, such as #DIV/0!, which are refused when they are asked for."""
+    row_names: pd.Series | None = None
+    """A first column without a name, as R and pandas write it."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.frame.columns
@@ -65,11 +72,36 @@ class Table:
         self.require(name)
         if name in self.repeated:
             raise InputError(f"{self.name} has several columns named {name!r}; rename all but one")
+        if name in self.faulty:
+            self._refuse_errors(name)
         return self.frame[name]
+
+    def _refuse_errors(self, name: str) -> None:
+        column, plain = self.frame[name], dataclasses.replace(self, faulty=set())
+        if not (errors := error_cells(column)).any():
+            return
+        remedy = "Open the workbook in a spreadsheet program and save it, which calculates them"
+        plain.refuse(name, column == UNCOMPUTED, "is a formula without its result", remedy)
+        remedy = "Unmerge the cells, and give each its own value"
+        plain.refuse(name, column == MERGED, "is merged with a neighbouring cell", remedy)
+        option = missing_option(f"{name}={column[errors].iloc[0]}")
+        remedy = f"Mend the cell, or if it means that the value is missing give {option}"
+        plain.fail(name, errors, "is a spreadsheet error", remedy)
+
+    def lenient(self) -> Self:
+        """The table with its error cells blank, for columns whose blanks are refused if used."""
+        frame = self.frame.copy(deep=False)
+        for name in self.faulty.intersection(frame):
+            frame[name] = frame[name].mask(error_cells(frame[name]))
+        return dataclasses.replace(self, frame=frame, faulty=set())
 
     def has(self, name: str) -> bool:
         """Whether the column exists and is not wholly blank."""
         return name in self and (name in self.repeated or bool(self.frame[name].notna().any()))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def require(self, *names: str) -> None:
         if absent := [name for name in names if name not in self]:
@@ -96,6 +128,8 @@ class Table:
             self,
             frame=pd.DataFrame({ours: self.frame[theirs] for ours, theirs in names.items()}),
             repeated={ours for ours, theirs in names.items() if theirs in self.repeated},
+            headers={ours: self.headers.get(theirs, theirs) for ours, theirs in names.items()},
+            faulty={ours for ours, theirs in names.items() if theirs in self.faulty},
             labels={ours: self.labels[own] for ours, own in names.items() if own in self.labels},
             typed={ours: self.typed[own] for ours, own in names.items() if own in self.typed},
         )

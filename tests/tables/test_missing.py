@@ -48,3 +48,15 @@ def test_a_code_that_matches_nothing_is_said():
     assert "'-8' matches no cell" in column(-9, missing=["-8"]).notes[0]
     with pytest.raises(InputError, match="'y=9' names an unknown column 'y'"):
         column(9, missing=["y=9"])
+
+
+@pytest.mark.parametrize(
+    ("cells", "code"),
+    [
+        (pd.to_datetime(["1900-01-01", "2001-04-23"]), "1900-01-01"),
+        (["1900-01-01 00:00:00", "2001-04-23 10:00:00"], "1900-01-01"),
+        ([True, False], "true"),
+    ],
+)
+def test_dates_and_flags_can_be_codes(cells, code):
+    assert column(*cells, missing=[f"x={code}"])["x"].isna().tolist() == [True, False]

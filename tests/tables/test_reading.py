@@ -1,16 +1,17 @@
+import bz2
 import gzip
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-import xlsxwriter
 
 from bayes_ltc.readers.counts import read_counts
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables import reading
-from bayes_ltc.tables.dates import dates
+from bayes_ltc.tables.dates import dates, days_of_year, holds_dates
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.reading import read_table
 from bayes_ltc.tables.writing import csv_text, write_table
@@ -21,6 +22,13 @@ H,D,50-54,male,1013,17560.25,Zürich
 H,Dead,55-59,female,8,711.5,Bern
 """
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def with_row_names(corner, name, text):
+    header, *rows = text.splitlines(keepends=True)
+    return corner + header + "".join(name.format(n) + row for n, row in enumerate(rows, 1))
+
+
 FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -43,6 +51,13 @@ FORMS = {
     "female column": CLEAN.replace("female", "1").replace("male", "0").replace("sex", "female"),
     "total and footnote": CLEAN + "Total,,,,1021,18271.75,\nSource: our own records\n",
     "repeated header": CLEAN.replace("H,Dead", CLEAN.splitlines()[0] + "\nH,Dead"),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "R's write.csv": with_row_names('"",', '"{}",', CLEAN),
+    "R's write.table": with_row_names("", '"{}0" ', CLEAN.replace(",", " ")),
+    "R's write.table, unquoted": with_row_names("", "{},", CLEAN),
+    "R's row names, saved again": with_row_names("X,", "{},", CLEAN),
+    "pandas' index, saved again": with_row_names("Unnamed: 0,", "{},", CLEAN),
+    "lookups copied too far": CLEAN + "#N/A,#N/A,,,#N/A,#N/A,\n",
     "full width": CLEAN.replace("8", "\uff18"),
 }
 EXPECTED = {
@@ -93,16 +108,6 @@ def test_a_workbook_needs_a_sheet_only_if_several_could_be_meant(saved, tmp_path
     assert read_counts(path, sheet="women").table["count"].tolist() == [8]
 
 
-def test_a_spreadsheet_error_is_not_a_blank(tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.write_row(0, 0, ["age", "x"])
-        sheet.write_row(1, 0, [65])
-        sheet.write_formula(1, 1, "=1/0", None, "#DIV/0!")
-    with pytest.raises(InputError, match="x is not a number in row 2"):
-        numbers(read_table(tmp_path / "a.xlsx"), "x", blank=True)
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -123,6 +128,31 @@ def test_a_spreadsheet_error_is_not_a_blank(tmp_path):
 def test_bad_files_are_refused_with_the_cause(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_counts(saved(content))
+
+
+def test_row_names_are_kept_and_never_confused_with_a_split_number(saved):
+    table = read_table(saved('"2000" "2001"\n"65" 15 14\n"66" 17 16\n'))
+    assert (table.row_names.tolist(), table["2000"].tolist()) == (["65", "66"], ["15", "17"])
+    for text in ("term,rate\n1,0,05\n2,0,08\n", "no,age,benefit\n1,65,3,000\n2,70,4,500\n"):
+        with pytest.raises(InputError, match="more cells than the header"):
+            read_table(saved(text), known=["term", "rate", "age"])
+
+
+def test_an_archive_gives_its_one_table(tmp_path):
+    path = tmp_path / "download.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in ("__MACOSX/._a.csv", "README.txt", "notes.pdf", ".DS_Store"):
+            archive.writestr(name, "not a table")
+    with pytest.raises(InputError, match=r"no table: it has README\.txt"):
+        read_counts(path)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("data/a.csv", CLEAN)
+    assert read_counts(path).table.to_dict("list") == EXPECTED
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("data/b.csv", CLEAN.replace("1013", "7"))
+    with pytest.raises(InputError, match=r"data/a\.csv, data/b\.csv.*--sheet"):
+        read_counts(path)
+    assert read_counts(path, sheet="b.csv").table["count"].tolist() == [7, 8]
 
 
 def test_limits_and_missing_files(saved, tmp_path, monkeypatch):
@@ -146,6 +176,13 @@ def test_a_doubtful_code_page_is_noted_and_can_be_named(saved):
         (["1,234", "0,5"], [1.234, 0.5]),
         (["1,234", "1,234,567"], [1234, 1234567]),
         (["3.1%", "$2,000.50", "(4)", "\u22121e-3", "+.5"], [0.031, 2000.5, -4, -0.001, 0.5]),
+        (["$3,000", "4,500", "$ -"], [3000, 4500, 0]),
+        (["3.000 €", "EUR 4.500"], [3000, 4500]),
+        (["1 234,50 €", "3.000,- €", "2,50-"], [1234.5, 3000, -2.5]),
+        (["CHF 3'000", "Fr. 4\u2019500.\u2013"], [3000, 4500]),
+        (["($3,000)", "$(3,000)", "-$3,000", "$-3,000", "$3,000-"], [-3000] * 5),
+        (["(3.000 €)", "(3.000) €", "3.000 €-"], [-3000] * 3),
+        (["3,125 %", "(1,500%)"], [0.03125, -0.015]),
         ([1.234, "2,5"], [1.234, 2.5]),
     ],
 )
@@ -153,7 +190,10 @@ def test_numbers(cells, expected):
     assert numbers(column(*cells), "x").tolist() == expected
 
 
-@pytest.mark.parametrize("cells", [["1.5", "2,5"], ["1,2,3"], ["inf"], [np.inf], ["-"], ["1 2"]])
+@pytest.mark.parametrize(
+    "cells",
+    [["1.5", "2,5"], ["1,2,3"], ["inf"], [np.inf], ["-"], ["1 2"], ["65-"], ["(-3)"], ["$"]],
+)
 def test_what_is_not_clearly_a_number_is_refused(cells):
     with pytest.raises(InputError):
         numbers(column(*cells), "x", blank=True)
@@ -186,9 +226,73 @@ def test_doubtful_dates():
         dates(column("03/04/2001"), "x")
     assert dates(column("03/04/2001", date_order="dmy"), "x").item() == 1960 + 15068 / 365.25
     assert dates(column("03/04/2001", "03/14/2001"), "x").iloc[0] == 1960 + 15038 / 365.25
-    for cells in (["13/04/2001", "04/13/2001"], ["2001-02-30"], ["13/04/01"], [36964]):
+    for cells in (["13/04/2001", "04/13/2001"], ["2001-02-30"], ["13/04/01"]):
         with pytest.raises(InputError):
             dates(column(*cells), "x")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2010-03",
+        "03/2010",
+        "3.2010",
+        "Mar 2010",
+        "MAR2010",
+        "2010m3",
+        "2010M03",
+        "2010 March",
+        201003,
+    ],
+)
+def test_a_year_and_month_is_the_middle_of_the_month(cell):
+    table = column(cell, "03MAR2010:10:30:00")
+    assert days_of_year(dates(table, "x")).tolist() == [18336, 18324]
+    assert "15th" in table.notes[0]
+
+
+def dated(**columns):
+    return read_table(pd.DataFrame(columns))
+
+
+def test_day_numbers_are_read_where_their_origin_is_clear(tmp_path):
+    # 23 April 2001 and 2 March 1936, as a spreadsheet and as Stata count them.
+    table = dated(date=[37004, "2001-04-23", "37004.75"], birth_date=[13211] * 3)
+    assert days_of_year(dates(table, "birth_date")).tolist() == [-8705] * 3
+    assert days_of_year(dates(table, "date")).tolist() == [15088] * 3
+    assert "1936-03-02" in table.notes[0]
+    stata = pd.DataFrame({"date": [15088], "birth_date": [-8705]})
+    stata.to_stata(tmp_path / "a.dta", write_index=False)
+    table = read_table(tmp_path / "a.dta")
+    assert [days_of_year(dates(table, name)).item() for name in stata] == [15088, -8705]
+    with pytest.raises(InputError, match="1960 in Stata and SAS"):
+        dates(read_table(stata), "date")
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"date": [2001.3, 2003.1]}, "years.*--column year=date"),
+        ({"date": [0, 365, 730]}, "origin"),
+        ({"date": [37004, 37900, 9999]}, "not a date in row 3"),
+        ({"date": [37004, 37900, 99999]}, "not a date in row 3"),
+        ({"birth_date": [1936], "date": [37004]}, "years"),
+        ({"birth_date": [13211, 14000, 9999], "date": [37004] * 3}, "not a date in row 3"),
+        ({"birth_date": [13211], "date": ["2001-04-23"]}, "origin"),
+        ({"date": ["2004-05", "2006-07"]}, "or two years"),
+        ({"date": ["Mar-10"]}, "four-digit year"),
+        ({"date": [1_000_000_000]}, "not a date"),
+    ],
+)
+def test_what_is_not_clearly_a_date_is_refused(columns, message):
+    with pytest.raises(InputError, match=message):
+        dates(dated(**columns), next(iter(columns)))
+
+
+def test_loose_dates_and_telling_dates_from_numbers():
+    table = dated(a=["2001-02-30", "9999-12-31", "2001-04-23"], b=[65.5, 70, 2001.3], c=[37004] * 3)
+    assert dates(table, "a", loose=True).notna().tolist() == [False, False, True]
+    assert [holds_dates(table, name) for name in "abc"] == [True, False, True]
 
 
 def test_text_cannot_become_a_formula_and_reads_back(saved):

@@ -158,6 +158,9 @@ class ModelOptions:
     overdispersion: Annotated[bool | None, _model("Negative binomial counts, or Poisson.")] = None
     origin: Annotated[float | None, _model("The year in which period 1 starts.")] = None
     period: Annotated[float | None, _model("The years in a period.")] = None
+    duration_months: Annotated[
+        list[str] | None, _model("Bands of time in a state, as in D=1,3,6,12,24; repeat by state.")
+    ] = None
     health_form: Annotated[
         Literal["logit", "level"] | None, _model("Lee-Carter; default logit.")
     ] = None
@@ -167,6 +170,11 @@ class ModelOptions:
 
     def changes(self) -> dict[str, Any]:
         found = {name: value for name, value in given(self).items() if name != "model"}
+        if self.duration_months:
+            edges = pairs(self.duration_months, "--duration-months")
+            if len(dict(edges)) < len(edges):
+                raise InputError("give --duration-months once for each state, as in D=1,3,6")
+            found["duration_months"] = {state: text.split(",") for state, text in edges}
         return {"terms" if name == "term" else name: value for name, value in found.items()}
 
     def build(self) -> "Model":
@@ -193,22 +201,26 @@ class LifeOptions:
     age: Annotated[list[int] | None, _life("Age at the start; default 65.")] = None
     sex: Annotated[list[str] | None, _life("male or female; default each that the fit has.")] = None
     state: Annotated[list[str] | None, _life("A state, or shares: H=0.9,D=0.1. Default H.")] = None
+    months_in_state: Annotated[list[int] | None, _life("Months already in it; default 0.")] = None
     year: Annotated[list[int] | None, _life("Default the last observed period.")] = None
     max_age: Annotated[list[int] | None, _life("The last age; default 110.")] = None
-    covariate: Annotated[list[str] | None, _life("NAME=VALUE, as in urban=1.")] = None
+    covariate: Annotated[
+        list[str] | None, _life("NAME=VALUE, as in urban=1 or education=high.")
+    ] = None
 
     def lives(self, fit: "Fit") -> "list[Life]":
         from bayes_ltc.spec.lives import life_grid
 
-        covariates: dict[str, list[float]] = {}
+        covariates: dict[str, list[str]] = {}
         for name, value in pairs(self.covariate, "--covariate"):
-            covariates.setdefault(name, []).append(number(value, "--covariate"))
+            covariates.setdefault(name, []).append(value)
         by_sex = "female" in getattr(fit.model, "variables", ["female"])
         return life_grid(
             covariates,
             age=self.age or [65],
             sex=self.sex or (fit.record.sexes if by_sex else None),
             state=[_by_state(s, "--state") if "=" in s else s for s in self.state or []],
+            months_in_state=self.months_in_state,
             year=self.year,
             max_age=self.max_age,
         )
@@ -236,13 +248,14 @@ class PolicyOptions:
 
     def policies(self, fit: "Fit") -> "list[Policy]":
         """One for each product asked for, or else for each that the fit can price."""
-        from bayes_ltc.pricing.premiums import products_for
+        from bayes_ltc.pricing.premiums import products_for, with_usual_wait
         from bayes_ltc.spec.policies import policies_with
 
         terms = given(self)
         for name in terms.keys() & {"monthly_benefit", "monthly_annuity"}:
             terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
-        return policies_with(terms.pop("product", None) or products_for(fit), terms)
+        found = policies_with(terms.pop("product", None) or products_for(fit), terms)
+        return found if "waiting_months" in terms else [with_usual_wait(fit, p) for p in found]
 
     def policy(self, fit: "Fit") -> "Policy":
         """For a command that takes one product: by default the first that the fit can price."""

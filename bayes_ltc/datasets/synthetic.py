@@ -9,13 +9,15 @@ from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.info import DataInfo, Tally
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
-from bayes_ltc.markov.graph import MAX_RATE, Edges
+from bayes_ltc.markov.bands import Bands
+from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.markov.life_simulator import Histories, walk
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.limits import MAX_ROWS, check_limit
 from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.survey import Survey
@@ -55,6 +57,11 @@ def _recruit(
             people[name] = (rng.random(survey.people) < 0.5).astype(float)
         else:
             people[name] = scale.mean + scale.sd * rng.standard_normal(survey.people).round(1)
+    for factor, levels in model.factors.items():
+        names = [indicator(factor, level) for level in levels]
+        chosen = rng.choice(names, survey.people)
+        for name in set(names) & set(model.covariates):
+            people[name] = (chosen == name).astype(float)
     return people
 
 
@@ -69,27 +76,29 @@ class _Truth:
 
     def rates(self, cells: pd.DataFrame) -> np.ndarray:
         model, draws = self.model, self.future.fit.draws
-        values = design_matrix(model, cells) @ draws.coefficients[self.draw].T
+        design = design_matrix(model, cells.assign(duration_months=0))
+        values = design @ draws.coefficients[self.draw].T
         if model.variant == "frailty":
             periods = period_index(model, cells["year"])
             if periods.min() < 1:
                 raise InputError(f"the survey cannot start before the frailty, in {model.origin:g}")
             frailty = self.future.frailty(periods.max())[periods - 1, self.draw]
             values += np.outer(frailty, draws.loading[self.draw])
-        return np.exp(np.minimum(values, np.log(MAX_RATE)))
+        rates = np.exp(np.minimum(values, np.log(MAX_RATE))).take(self.future.bands.transition, 1)
+        return np.minimum(rates * self.future.band_factors[:, self.draw], MAX_RATE)
 
     def entry_states(
         self, people: pd.DataFrame, start: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    ) -> Histories:
         """States among survivors of a run-in from health, at the rates of a little younger age."""
         model, count = self.model, len(people)
         cells = people.assign(age=np.floor(start - people["birth"]) - _RUN_IN_YEARS / 2, year=start)
-        edges, rates = Edges.of(model), self.rates(cells)
-        rates[:, edges.target >= edges.live] = 0.0
+        bands, rates = self.future.bands, self.rates(cells)
+        rates[:, bands.edges.target[bands.transition] >= bands.live] = 0.0
         healthy = np.full(count, model.live_states.index(model.healthy_state))
         itinerary = np.column_stack([np.zeros(count, int), np.ones(count, int), np.arange(count)])
         run_in = np.zeros(1, int), np.full(1, _RUN_IN_YEARS / 2)
-        return walk(rng, rates, *edges, healthy, itinerary, *run_in)[0].astype(np.int64)
+        return walk(rng, rates, bands, healthy, np.zeros(count), itinerary, *run_in)
 
 
 def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
@@ -117,11 +126,11 @@ def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
 
     count = np.bincount(person)
     itinerary = np.column_stack([np.cumsum(count) - count, count, 0 * count])
-    entry = truth.entry_states(people, start, rng)
+    run_in = truth.entry_states(people, start, rng)
+    entry, bands = run_in.states.astype(np.int64), truth.future.bands
     years = np.array(pieces["duration"], dtype=float)
-    histories = Histories(
-        *walk(rng, truth.rates(cells), *Edges.of(model), entry, itinerary, row.copy(), years)
-    )
+    rates = truth.rates(cells)
+    histories = walk(rng, rates, bands, entry, run_in.spent, itinerary, row.copy(), years)
     seen = histories.states[np.cumsum(np.bincount(span)) - 1].reshape(survey.people, -1)
     return _Lives(people, times, np.column_stack([entry, seen]), cells, histories)
 
@@ -130,6 +139,7 @@ def _info(fit: Fit, survey: Survey) -> DataInfo:
     return DataInfo(
         name=f"synthetic, from {fit.record.data.name}",
         synthetic=True,
+        factors=fit.multi_state().factors,
         account=(Tally(unit="people", outcome="used", number=survey.people, reason="simulated"),),
     )
 
@@ -164,19 +174,22 @@ def simulate_panel(fit: Fit, **survey: Any) -> Panel:
 
 
 def simulate_counts(fit: Fit, **survey: Any) -> Counts:
-    """Synthetic counts by age, sex and period, from lives watched without a break.
+    """Synthetic counts by age, sex, period and any bands, from lives watched without a break.
 
     The arguments are those of `simulate_panel`; the waves only set the length of follow-up.
     """
     settings, model = Survey.from_dict(survey), fit.multi_state("simulating counts")
     _, _, _, cells, histories = _live(fit, settings, 0.0)
-    table = pd.concat(
-        cells.assign(
-            **{"from": source, "to": target},
-            count=histories.events[:, column],
-            exposure=histories.exposure[:, model.states.index(source)],
-        )
-        for column, (source, target) in enumerate(model.pairs)
-    )
-    table = table[table["exposure"] > 0].reset_index(drop=True)
-    return Counts(table[["from", "to", *cells, "count", "exposure"]], _info(fit, settings))
+    bands, parts = Bands.of(model), []
+    for column, (transition, band) in enumerate(bands.columns):
+        (source, target), month = model.pairs[transition], bands.first_month[column]
+        if month >= model.unseen_months(source):
+            labels = {"from": source, "to": target, **cells}
+            if bands.any:
+                labels["duration_months"] = month if len(model.bands_of(source)) > 1 else np.nan
+            exposure = histories.exposure[:, model.states.index(source), band]
+            totals = {"count": histories.events[:, column], "exposure": exposure}
+            parts.append(pd.DataFrame(labels | totals))
+    table = pd.concat(parts)
+    info = _info(fit, settings).replace(qualifying_months=model.qualifying_months)
+    return Counts(table[table["exposure"] > 0].reset_index(drop=True), info)

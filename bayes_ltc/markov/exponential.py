@@ -76,7 +76,7 @@ def step_matrices(
         norm, width, squarings = 2.0 * fastest * step, step, 0
         while norm > 0.5 and squarings < 100:
             norm, width, squarings = norm / 2, width / 2, squarings + 1
-        terms, size = 1, norm
+        terms, size = 2, norm * norm / 2
         while size > 1e-15 and terms < 30:
             terms += 1
             size *= norm / terms

@@ -12,8 +12,8 @@ class Ledger(NamedTuple):
 
     Each month is in one ``phase``, which selects the first axis of ``target``, ``amount`` and
     ``due``. Move ``m`` leads from node ``origin[m]`` to node ``target[phase, m]`` with the chance
-    of going from health state ``before[m]`` to ``after[m]``. It pays ``amount[phase, m]`` times
-    the month's ``scale`` at the month's end, and the policy then stays in force with chance
+    in row ``before[m]`` and column ``after[m]`` of the monthly array. It pays ``amount[phase, m]``
+    times the month's ``scale`` at the month's end, and the policy then stays in force with chance
     ``persists[m]``. A node pays ``due[phase, node]`` times the scale at the month's start.
     """
 
@@ -45,7 +45,7 @@ def present_values(
 ) -> np.ndarray:
     """The value of a `Ledger` at each anniversary in the ``reported`` nodes: (year, node, draw).
 
-    ``monthly`` is (year, from, to, draw), and ``discount`` holds each month's one-month factor.
+    ``monthly`` is (year, row, column, draw), and ``discount`` holds each month's one-month factor.
     """
     years, _, _, draws = monthly.shape
     nodes = due.shape[1]

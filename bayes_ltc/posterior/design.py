@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.terms import contained, name_of, powers
 
@@ -31,6 +32,7 @@ def centres(model: MultiState) -> dict[str, float]:
     """The value of each variable at which priors are stated."""
     found = {name: scale.mean for name, scale in model.covariate_scales.items()}
     found["age"] = model.reference_age
+    found |= {name: float(month <= REFERENCE_MONTH) for name, month in model.steps.items()}
     if "trend" in model.variables and model.reference_year is not None:
         found["trend"] = float(period_index(model, model.reference_year))
     return found
@@ -41,13 +43,16 @@ def design_matrix(
 ) -> np.ndarray:
     """The value of each of ``model.all_terms`` in each cell, as (cell, term).
 
-    ``cells`` has the ``age``, ``sex``, ``year`` and covariates that the model uses.
+    ``cells`` has the ``age``, ``sex``, ``year`` and covariates that the model uses. With bands
+    it has ``duration_months``, which may be blank in states that have none.
     """
     shift = centres(model) if centred else {}
     values = {}
     for name in model.variables:
         if name == "female":
             value = np.asarray(cells["sex"] == "female")
+        elif name in model.steps:
+            value = np.asarray(cells["duration_months"]) >= model.steps[name]
         else:
             value = period_index(model, cells["year"]) if name == "trend" else cells[name]
         values[name] = np.asarray(value, dtype=float) - shift.get(name, 0.0)

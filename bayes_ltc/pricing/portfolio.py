@@ -13,7 +13,7 @@ from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.holdings import Holding, holdings_of
 from bayes_ltc.pricing.simulation import simulate_outcomes
-from bayes_ltc.pricing.valuation import at_issue, values_by_state
+from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import future_of, labelled, with_warnings
 from bayes_ltc.readers.policies import read_policies
@@ -69,14 +69,15 @@ def portfolio(
     by_life, by_rates = defaultdict(list), defaultdict(list)
     for held in holdings:
         by_life[repr(held.life)].append(held)
-        by_rates[repr(held.life.replace(state=None))].append(held)
+        by_rates[repr(held.life.replace(state=None, months_in_state=0))].append(held)
 
     expected = np.zeros(future.size)
     for group in by_rates.values():
         streams = list(dict.fromkeys(stream for held in group for stream in held.streams))
-        values = values_by_state(future, group[0].life, streams)
+        starts = sorted({start for held in group for start in starts_of(future, held.life)})
+        values = values_by_start(future, group[0].life, streams, starts)
         for held in group:
-            issue = at_issue(future, held.life, {s: values[s] for s in held.streams})
+            issue = at_issue(future, held.life, {s: values[s] for s in held.streams}, starts)
             expected += held.totals @ np.stack([issue[stream] for stream in held.streams])
 
     few = future_of(fit.thin(_FEWEST_HISTORIES // 4), basis)

@@ -7,23 +7,26 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.pricing.streams import premium_stream
+from bayes_ltc.pricing.ledgers import Start
+from bayes_ltc.pricing.streams import premium_stream, shortest_wait
 from bayes_ltc.pricing.valuation import (
     Values,
     at_issue,
     benefits_of,
+    issue_values,
     net_premium,
     payments_by_year,
     premium_draws,
+    starts_of,
     streams_of,
-    values_by_state,
+    values_by_start,
 )
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import for_lives, future_of, labelled
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life, Lives
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.spec.policies import PRODUCTS, Contract, Policies, Policy
+from bayes_ltc.spec.policies import LTC, PRODUCTS, CareContract, Contract, Policies, Policy
 
 
 def products_for(fit: Fit) -> list[str]:
@@ -32,10 +35,18 @@ def products_for(fit: Fit) -> list[str]:
     return list(PRODUCTS) if cares else ["annuity"]
 
 
+def with_usual_wait(fit: Fit, policy: Policy) -> Policy:
+    """A policy whose wait was left open, with one that the fit can price."""
+    least = shortest_wait(fit.model) if isinstance(fit.model, MultiState) else 0
+    if isinstance(policy, CareContract) and least > LTC().waiting_months:
+        return policy.replace(waiting_months=least)
+    return policy
+
+
 def policy_list(fit: Fit, policies: Policies | None) -> list[Policy]:
     """The policies given, or else every product that the fit can price, on default terms."""
     if policies is None:
-        return [PRODUCTS[name]() for name in products_for(fit)]
+        return [with_usual_wait(fit, PRODUCTS[name]()) for name in products_for(fit)]
     found = list(policies) if isinstance(policies, Sequence) else [policies]
     if not found or not all(isinstance(policy, Contract) for policy in found):
         raise InputError(f"give a policy such as LTC(), or a list of them, not {policies!r}")
@@ -47,8 +58,7 @@ def policy_list(fit: Fit, policies: Policies | None) -> list[Policy]:
 
 def expected_premiums(future: Future, life: Life, policies: list[Policy]) -> dict[str, np.ndarray]:
     """Each policy's gross premium for a completed life, by draw."""
-    streams = streams_of(future, life, policies)
-    issue = at_issue(future, life, values_by_state(future, life, streams))
+    issue = issue_values(future, life, streams_of(future, life, policies))
     return {policy.quantity: premium_draws(future, policy, issue, issue) for policy in policies}
 
 
@@ -85,16 +95,16 @@ def _policy_years(future: Future, life: Life, policy: Policy) -> int:
 
 
 def _agreed_premium(
-    future: Future, life: Life, policy: Policy, values: Values | None = None
+    future: Future, life: Life, policy: Policy, issue: Values | None = None
 ) -> float:
     """The net premium without any stress: a stress changes the experience, not the contract.
 
-    ``values`` are the policy's in this future, if they are at hand.
+    ``issue`` has the policy's values in this future, if they are at hand.
     """
-    if values is None or future.basis.stress:
+    if issue is None or future.basis.stress:
         future = future_of(future.fit, future.basis.replace(stress=None))
-        values = values_by_state(future, life, streams_of(future, life, [policy]))
-    return net_premium(future, policy, at_issue(future, life, values))
+        issue = issue_values(future, life, streams_of(future, life, [policy]))
+    return net_premium(future, policy, issue)
 
 
 def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
@@ -127,6 +137,21 @@ def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Datas
     return for_lives(future, lives, work)
 
 
+def _reserve_rows(future: Future, life: Life, policy: Policy) -> dict[str, Start]:
+    """Each state newly entered, then with the wait served, then at the durations that matter."""
+    graph = future.graph
+    states = list(enumerate(graph.live_states))
+    rows = {state: (at, 0) for at, state in states}
+    if isinstance(policy, CareContract):
+        claims = [(at, state) for at, state in states if state in graph.disabled]
+        rows |= {f"{state} on claim": (at, policy.waiting_months) for at, state in claims}
+    edges = {(at, month) for at, state in states for month in graph.bands_of(state)}
+    for at, months in sorted(edges | set(starts_of(future, life))):
+        if months:
+            rows[f"{graph.live_states[at]} for {months} month{'s' * (months > 1)}"] = at, months
+    return rows
+
+
 def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset:
     """Net premium reserves for a policy in force, at the start of each policy year.
 
@@ -138,20 +163,19 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
     -------
     xarray.Dataset
         ``reserve`` over (chain, draw, policy_year, in_state). ``D`` is a life that has just become
-        disabled, and ``D on claim`` one that has served the waiting period.
+        disabled, and ``D on claim`` one that has just served the waiting period. Rows such as
+        ``D for 12 months`` are for each edge of the model's bands, and for the life's own
+        ``months_in_state``.
     """
     future = future_of(fit, basis)
-    states = future.graph.live_states
-    claims = [state for state in states if state in future.graph.disabled]
-    if getattr(policy, "product", None) == "annuity":
-        claims = []
-    nodes = [*range(len(states)), *(len(states) + states.index(state) for state in claims)]
 
     def work(life: Life) -> xr.Dataset:
         streams = streams_of(future, life, [policy])
         years = _policy_years(future, life, policy)
-        values = values_by_state(future, life, streams, years)
-        premium = _agreed_premium(future, life, policy, values)
+        rows = _reserve_rows(future, life, policy)
+        starts = list(rows.values())
+        values = values_by_start(future, life, streams, starts, years)
+        premium = _agreed_premium(future, life, policy, at_issue(future, life, values, starts))
         reserve = benefits_of(future, policy, values)
         if policy.premium == "level":
             reserve -= premium * values[premium_stream(future.graph, policy)]
@@ -159,9 +183,9 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
             reserve[0] -= premium
         return labelled(
             future,
-            {"reserve": (("policy_year", "in_state"), reserve[:, nodes])},
+            {"reserve": (("policy_year", "in_state"), reserve)},
             policy_year=np.arange(years),
-            in_state=[*states, *(f"{state} on claim" for state in claims)],
+            in_state=list(rows),
         )
 
     return for_lives(future, lives, work)

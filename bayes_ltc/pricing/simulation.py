@@ -36,6 +36,7 @@ def _settle(
     states: np.ndarray,
     patience: np.ndarray,
     disabled: np.ndarray,
+    months_in_state: int,
     weights: np.ndarray,
     kind: int,
     amounts: np.ndarray,
@@ -53,7 +54,7 @@ def _settle(
     out = np.zeros((2, len(states)))
     for life in range(len(states)):
         state = states[life, 0]
-        run, paid, lapsing = int(disabled[state]), 0, 0.0
+        run, paid, lapsing = int(disabled[state]) * (1 + months_in_state), 0, 0.0
         for month in range(len(weights)):
             if kind == _PREMIUM and not (paid == limit and stops_when_exhausted):
                 claiming = month >= first_month and run > waiting and paid < limit
@@ -112,7 +113,9 @@ def simulate_outcomes(
 
     def observe(states: np.ndarray, lived: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         patience = rng.standard_exponential(len(states))
-        settled = [_settle(states, patience, disabled, *each) for each in settings]
+        settled = [
+            _settle(states, patience, disabled, life.months_in_state, *each) for each in settings
+        ]
         return np.concatenate([lived.T, *settled])
 
     found = simulate_histories(future, life, per_draw, observe, stream_number)

@@ -1,14 +1,12 @@
-"""A policy as streams of payments, and a stream as a ledger for the monthly kernels."""
+"""A policy as streams of payments, and their growth and discounting."""
 
-import itertools
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bayes_ltc.markov.rewards import Ledger
 from bayes_ltc.spec.basis import YieldCurve
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LTC, Annuity, Contract, Policy
 from bayes_ltc.spec.states import StateGraph
 
@@ -46,6 +44,11 @@ def _amounts(
     return tuple(by_state.get(state, 0.0) for state in graph.live_states)
 
 
+def shortest_wait(graph: StateGraph) -> int:
+    """The shortest waiting period that a model can price."""
+    return graph.qualifying_months if isinstance(graph, MultiState) else 0
+
+
 def benefit_streams(graph: StateGraph, policy: Policy) -> list[Stream]:
     if not isinstance(policy, Contract):
         raise InputError(f"give a policy such as LTC() or Annuity(), not {policy!r}")
@@ -62,6 +65,12 @@ def benefit_streams(graph: StateGraph, policy: Policy) -> list[Stream]:
     if not isinstance(policy, Annuity):
         if not graph.disabled:
             raise InputError(f"{policy.product} needs a multi-state model with disabled states")
+        if policy.waiting_months < (least := shortest_wait(graph)):
+            raise InputError(
+                f"the data hold only claims that outlasted a wait of {least} months, so a wait of "
+                f"{policy.waiting_months} would be underpriced: give waiting_months of {least} or "
+                "more"
+            )
         streams.append(
             base._replace(
                 kind="care",
@@ -103,69 +112,3 @@ def discount_factors(interest: float | YieldCurve, years: int) -> np.ndarray:
     terms, force = np.array(interest.terms), np.log1p(interest.rates)
     within = np.interp(time, [0, *terms], [0, *(terms * force)])
     return np.exp(-np.where(time > terms[-1], time * force[-1], within))
-
-
-class Chain(NamedTuple):
-    """A ledger, and its nodes for each live state: newly entered, and with the wait served."""
-
-    ledger: Ledger
-    entered: np.ndarray
-    on_claim: np.ndarray
-
-
-def chain_of(graph: StateGraph, stream: Stream, years: int) -> Chain:
-    disabled = tuple(state in graph.disabled for state in graph.live_states)
-    links = tuple((graph.states.index(a), graph.states.index(b)) for a, b in graph.pairs)
-    chain = _chain(disabled, links, stream._replace(ends=None, starts=0, inflation=0.0))
-    scale = month_scale(stream, years).astype(float)
-    phase = (np.arange(len(scale)) >= 12 * stream.starts).astype(np.int64)
-    return chain._replace(ledger=chain.ledger._replace(phase=phase, scale=scale))
-
-
-@lru_cache(maxsize=256)
-def _chain(disabled: tuple[bool, ...], links: tuple[tuple[int, int], ...], stream: Stream) -> Chain:
-    """Nodes are (state, month ends disabled in a row, benefits paid); phase 0 is the deferral."""
-    live, served, limit = len(disabled), stream.waiting_months + 1, stream.limit_months
-    reach = np.eye(live, dtype=bool)
-    for before, after in links * live:
-        if after < live:
-            reach[:, after] |= reach[:, before]
-    nodes = [
-        (state, run, paid)
-        for paid in range((limit or 0) + 1)
-        for state in range(live)
-        for run in (range(1, served + 1) if disabled[state] else [0])
-    ]
-    place = {node: number for number, node in enumerate(nodes)}
-    monthly_persistence = (1 - stream.lapse_rate) ** (1 / 12)
-
-    moves, values = [], []
-    for (state, run, paid), after in itertools.product(nodes, range(live)):
-        if not reach[state, after]:
-            continue
-        new_run = min(run + 1, served) if disabled[after] else 0
-        claims = new_run == served and paid != limit and stream.amounts[after] > 0
-        counted = paid + (claims and limit is not None)
-        pays = stream.kind == "annuity" or (stream.kind == "care" and claims)
-        targets = place[after, new_run, paid], place[after, new_run, counted]
-        moves.append((place[state, run, paid], state, after, *targets))
-        values.append(
-            (1.0 if disabled[after] else monthly_persistence, pays * stream.amounts[after])
-        )
-    indices = np.array(moves, dtype=np.int64).T.copy()
-    persists, amount = np.array(values, dtype=float).T.copy()
-
-    due = np.zeros((2, len(nodes)))
-    for number, (state, run, paid) in enumerate(nodes if stream.kind == "premium" else []):
-        waived = stream.waiver and run == served and paid != limit and stream.amounts[state] > 0
-        due[:, number] = 1, not (waived or (paid == limit and stream.stops_when_exhausted))
-    amounts = np.stack([np.zeros_like(amount), amount])
-    unset = np.empty(0)
-    ledger = Ledger(
-        indices[0], indices[1], indices[2], persists, indices[3:], amounts, due, unset, unset
-    )
-    return Chain(
-        ledger,
-        np.array([place[state, int(disabled[state]), 0] for state in range(live)]),
-        np.array([place[state, served * disabled[state], 0] for state in range(live)]),
-    )

@@ -1,15 +1,15 @@
 """Exact values of payment streams for one life, as plain arrays with draws last."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayes_ltc.markov.exponential import step_matrices
 from bayes_ltc.markov.rewards import present_values, yearly_payments
+from bayes_ltc.markov.semi_markov import monthly_steps
+from bayes_ltc.pricing.ledgers import Start, chain_of
 from bayes_ltc.pricing.streams import (
     Stream,
     benefit_streams,
-    chain_of,
     discount_factors,
     premium_stream,
 )
@@ -36,43 +36,53 @@ def streams_of(future: Future, life: Life, policies: Iterable[Policy]) -> list[S
     return list(dict.fromkeys(found))
 
 
-def _monthly(future: Future, rates: np.ndarray) -> np.ndarray:
-    return step_matrices(rates, *future.edges, 1 / 12)[0]
+def starts_of(future: Future, life: Life) -> dict[Start, float]:
+    """The chance of each start that a life may have."""
+    shares = enumerate(future.start_of(life))
+    return {(state, life.months_in_state): share for state, share in shares if share}
 
 
-def values_by_state(future: Future, life: Life, streams: list[Stream], years: int = 1) -> Values:
-    """Each stream's value at the first ``years`` anniversaries, as (year, node, draw).
-
-    The nodes are the live states newly entered, then the same with the waiting period served.
-    """
+def values_by_start(
+    future: Future, life: Life, streams: list[Stream], starts: Sequence[Start], years: int = 1
+) -> Values:
+    """Each stream's value at the first ``years`` anniversaries, as (year, start, draw)."""
     factors = discount_factors(future.basis.interest, future.years_of(life))
     discount = factors[1:] / factors[:-1]
-    chains = [chain_of(future.graph, stream, future.years_of(life)) for stream in streams]
-    tasks = [(np.concatenate([c.entered, c.on_claim]), *c.ledger) for c in chains]
+    chains = [chain_of(future, stream, future.years_of(life), starts) for stream in streams]
 
     def work(rates: np.ndarray) -> np.ndarray:
-        monthly = _monthly(future, rates)
-        return np.stack([present_values(monthly, discount, *task)[:years] for task in tasks])
+        monthly = monthly_steps(future.bands, rates)[0]
+        return np.stack(
+            [present_values(monthly, discount, c.starts, *c.ledger)[:years] for c in chains]
+        )
 
     return dict(zip(streams, future.map(life, work), strict=True))
 
 
-def at_issue(future: Future, life: Life, values: Values) -> Values:
-    start = future.start_of(life)
-    return {stream: start @ value[0, : len(start)] for stream, value in values.items()}
+def at_issue(future: Future, life: Life, values: Values, starts: Sequence[Start]) -> Values:
+    """A life's own values, from those of starts that include its own."""
+    own = starts_of(future, life)
+    rows, shares = [starts.index(start) for start in own], np.array(list(own.values()))
+    return {stream: shares @ value[0, rows] for stream, value in values.items()}
+
+
+def issue_values(future: Future, life: Life, streams: list[Stream]) -> Values:
+    """Each stream's value at issue, by draw."""
+    starts = list(starts_of(future, life))
+    return at_issue(future, life, values_by_start(future, life, streams, starts), starts)
 
 
 def payments_by_year(future: Future, life: Life, streams: list[Stream]) -> Values:
     """Each stream's expected payments, as (policy year, draw)."""
-    tasks = []
+    tasks, own = [], starts_of(future, life)
     for stream in streams:
-        chain = chain_of(future.graph, stream, future.years_of(life))
+        chain = chain_of(future, stream, future.years_of(life), list(own))
         start = np.zeros(chain.ledger.due.shape[1])
-        start[chain.entered] = future.start_of(life)
+        start[chain.starts] = list(own.values())
         tasks.append((start, *chain.ledger))
 
     def work(rates: np.ndarray) -> np.ndarray:
-        monthly = _monthly(future, rates)
+        monthly = monthly_steps(future.bands, rates)[0]
         return np.stack([yearly_payments(monthly, *task) for task in tasks])
 
     return dict(zip(streams, future.map(life, work), strict=True))

@@ -9,7 +9,7 @@ from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.pricing.simulation import simulate_outcomes
-from bayes_ltc.pricing.valuation import at_issue, premium_draws, streams_of, values_by_state
+from bayes_ltc.pricing.valuation import issue_values, premium_draws, streams_of
 from bayes_ltc.projection.expectancy import expected_years, years_by_quantity
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
@@ -52,7 +52,7 @@ def variance_split(
 def _split(futures: list[Future], life: Life, chosen: list[Policy], size: int) -> pd.DataFrame:
     first = futures[0]
     streams = streams_of(first, life, chosen)
-    issues = [at_issue(each, life, values_by_state(each, life, streams)) for each in futures]
+    issues = [issue_values(each, life, streams) for each in futures]
     exact = [
         expected_years(each, life)
         | {policy.quantity: premium_draws(each, policy, issue, issues[0]) for policy in chosen}

@@ -26,22 +26,29 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 def _by_age(future: Future, life: Life) -> tuple[np.ndarray, np.ndarray]:
     """The chance of each state at each age before the last, and the years in it until the next."""
-    start = future.start_of(life)
 
     def work(rates: np.ndarray) -> np.ndarray:
-        chance, lived = occupancy(rates, future.edges, start)
+        chance, lived = occupancy(future, life, rates)
         return np.stack([chance[:-1], lived])
 
     chance, lived = future.map(life, work)
     return chance, lived
 
 
+def _rate_names(future: Future) -> list[str]:
+    """Each transition, with the first month of its band if it has several."""
+    bands, names = future.bands, future.graph.transitions
+    several = np.bincount(bands.transition) > 1
+    columns = zip(bands.transition, bands.first_month, strict=True)
+    return [names[at] + f" from month {month}" * bool(several[at]) for at, month in columns]
+
+
 def _multi_state_curves(future: Future, life: Life) -> xr.Dataset:
-    graph, start = future.graph, future.start_of(life)
+    graph = future.graph
     disabled = among(graph, graph.disabled)
     chance, _ = _by_age(future, life)
     stopped = future.map(
-        life, lambda rates: occupancy(absorbed(future, rates, disabled), future.edges, start)[0]
+        life, lambda rates: occupancy(future, life, absorbed(future, rates, disabled))[0]
     )
     alive = chance.sum(axis=1)
     variables = {
@@ -56,7 +63,7 @@ def _multi_state_curves(future: Future, life: Life) -> xr.Dataset:
         future,
         variables,
         attained_age=life.age + np.arange(len(alive)),
-        transition=list(graph.transitions),
+        transition=_rate_names(future),
         in_state=list(graph.live_states),
     )
 
@@ -79,7 +86,8 @@ def project(fit: Fit, lives: Lives, **basis: Any) -> xr.Dataset:
         Over (chain, draw, attained_age): annual ``rate``, ``survival``, and ``prevalence`` of
         disability or bad health among the living. Multi-state fits have rates by ``transition``,
         ``occupancy`` by ``in_state``, ``disability_free_survival`` (alive and not disabled) and
-        ``never_disabled_survival``; Lee-Carter fits with health have ``healthy_survival``.
+        ``never_disabled_survival``; Lee-Carter fits with health have ``healthy_survival``. A
+        transition with bands has a rate in each, such as ``D->H from month 3``.
     """
     future = future_of(fit, basis)
     if isinstance(future, LeeCarterFuture):

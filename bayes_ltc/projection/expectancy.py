@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.markov.exponential import propagate, step_matrices
-from bayes_ltc.markov.graph import Edges
+from bayes_ltc.markov.semi_markov import follow
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
@@ -18,9 +18,11 @@ from bayes_ltc.spec.states import StateGraph
 HEADLINE = ("life_expectancy", "healthy_life_expectancy", "disability_free_life_expectancy")
 
 
-def occupancy(rates: np.ndarray, edges: Edges, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def occupancy(future: Future, life: Life, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The chance of each live state at every birthday, and the time in it during each year."""
-    return propagate(*step_matrices(rates, *edges, 1.0), start)
+    if future.bands.any:
+        return follow(future.bands, rates, future.stays_of(life), 12)
+    return propagate(*step_matrices(rates, *future.edges, 1.0), future.start_of(life))
 
 
 def among(graph: StateGraph, states: tuple[str, ...]) -> np.ndarray:
@@ -30,7 +32,7 @@ def among(graph: StateGraph, states: tuple[str, ...]) -> np.ndarray:
 
 def absorbed(future: Future, rates: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The rates of a chain that stops on first reaching one of these live states."""
-    return rates * ~states[future.edges.source][:, None]
+    return rates * ~states[future.edges.source[future.bands.transition]][:, None]
 
 
 def years_by_quantity(graph: StateGraph, lived: np.ndarray) -> dict[str, np.ndarray]:
@@ -53,8 +55,7 @@ def expected_years(future: Future, life: Life) -> dict[str, np.ndarray]:
             bad = future.along("health", life, len(table.ages))
             found["healthy_life_expectancy"] = table.expectancy(1 - bad)[0]
         return found
-    start = future.start_of(life)
-    lived = future.map(life, lambda rates: occupancy(rates, future.edges, start)[1].sum(axis=0))
+    lived = future.map(life, lambda rates: occupancy(future, life, rates)[1].sum(axis=0))
     return years_by_quantity(future.graph, lived)
 
 
@@ -104,10 +105,8 @@ def onset(fit: Fit, lives: Lives, **basis: Any) -> xr.Dataset:
         raise InputError("the model names no disabled or ill states")
 
     def first_passage(life: Life, states: np.ndarray) -> np.ndarray:
-        start = future.start_of(life)
-
         def work(rates: np.ndarray) -> np.ndarray:
-            chance, lived = occupancy(absorbed(future, rates, states), future.edges, start)
+            chance, lived = occupancy(future, life, absorbed(future, rates, states))
             return np.stack([chance[-1, states].sum(axis=0), lived[:, states].sum(axis=(0, 1))])
 
         return future.map(life, work)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_ltc.markov.graph import Edges, in_threads
+from bayes_ltc.markov.bands import Bands, Stay
+from bayes_ltc.markov.graph import in_threads
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, listing, unknown
@@ -19,7 +20,7 @@ _CHUNK = 200
 _FAR_AGES, _FAR_YEARS = 15, 25
 
 type Rates = Callable[[slice], np.ndarray]
-"""A life's annual rates for some of the draws, as (policy year, transition, draw)."""
+"""A life's annual rates for some of the draws, as (policy year, column of `Bands`, draw)."""
 
 
 class Future(ABC):
@@ -33,7 +34,8 @@ class Future(ABC):
     def __init__(self, fit: Fit, basis: Basis, replicate: int = 0) -> None:
         self.fit, self.basis, self.replicate = fit, basis, replicate
         self.size = fit.shape[0] * fit.shape[1]
-        self.edges = Edges.of(self.graph)
+        self.bands = Bands.of(self.graph)
+        self.edges = self.bands.edges
         self.notes: dict[str, None] = {}
 
     @abstractmethod
@@ -73,6 +75,11 @@ class Future(ABC):
         for label, share in shares.items():
             start[self.graph.live_states.index(self.graph.live_state(label))] += share
         return start / start.sum()
+
+    def stays_of(self, life: Life) -> dict[Stay, float]:
+        """The chance of starting in each stay."""
+        shares = enumerate(self.start_of(life))
+        return {self.bands.stay(at, life.months_in_state): share for at, share in shares if share}
 
     def stress_factors(self, years: int) -> np.ndarray:
         """The multiplier of each rate, as (policy year, transition)."""

@@ -33,7 +33,7 @@ class LeeCarterFuture(Future):
     def complete(self, life: Life) -> Life:
         posterior = self.fit.posterior
         sexes, years = list(posterior["sex"].to_numpy()), posterior["mortality_year"].to_numpy()
-        if life.state is not None or life.covariates:
+        if life.state is not None or life.covariates or life.months_in_state:
             raise InputError("a Lee-Carter fit has no states or covariates; leave them out")
         if life.sex is None and len(sexes) > 1:
             raise InputError("the fit has both sexes, so the life needs one: male or female")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_ltc.markov.graph import in_threads
-from bayes_ltc.markov.life_simulator import Histories, walk
+from bayes_ltc.markov.life_simulator import walk
 from bayes_ltc.projection.future import Future
 from bayes_ltc.spec.limits import MAX_SIMULATED_PEOPLE, check_limit
 from bayes_ltc.spec.lives import Life
@@ -35,9 +35,8 @@ def simulate_histories(
             offset = np.tile(np.arange(draws) * years, len(batch))
             itinerary = np.column_stack([0 * offset, np.full_like(offset, months), offset])
             start = rng.choice(future.edges.live, len(offset), p=future.start_of(life))
-            lives = Histories(
-                *walk(rng, rows, *future.edges, start, itinerary, piece_row, piece_years)
-            )
+            spent = np.full(len(start), life.months_in_state / 12)
+            lives = walk(rng, rows, future.bands, start, spent, itinerary, piece_row, piece_years)
             states = np.column_stack([start.astype(np.int8), lives.states.reshape(-1, months)])
             outcomes = observe(states, lives.lived, rng)
             parts.append(outcomes.reshape(len(outcomes), len(batch), draws))

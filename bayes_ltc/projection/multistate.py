@@ -1,15 +1,20 @@
 """Future rates of a multi-state fit."""
 
+import itertools
 import math
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from bayes_ltc.data.counts import Counts
 from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.future import Future, Rates
 from bayes_ltc.spec.basis import Basis
-from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import covariate_values
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
 from bayes_ltc.spec.multistate import INDICATOR
 
@@ -48,20 +53,24 @@ class MultiStateFuture(Future):
         return life
 
     def _check_covariates(self, life: Life) -> None:
-        covariates = self.model.covariates
-        for name, value in life.covariates.items():
-            if name not in covariates:
-                raise InputError(unknown("covariate", name, covariates))
+        values = covariate_values(self.model, life.covariates)
+        for name, value in values.items():
             scale = self.model.covariate_scales.get(name, INDICATOR)
             if scale == INDICATOR and not 0 <= value <= 1:
                 raise InputError(f"the covariate {name} is 0 or 1 in this fit, not {value:g}")
             if abs(value - scale.mean) > 4 * scale.sd:
                 self.notes[f"The covariate {name} = {value:g} is far outside the data."] = None
-        if missing := [name for name in covariates if name not in life.covariates]:
-            raise InputError(
-                f"the life has no value for the covariate {listing(missing)}: give "
-                f"covariates={{{missing[0]!r}: ...}} or --covariate {missing[0]}=VALUE"
-            )
+        # Data may spell a factor out themselves, as 0/1 columns that share the start of a name.
+        table = self.fit.cells.table if isinstance(self.fit.cells, Counts) else pd.DataFrame()
+        marked = [name for name in values if values[name] == 1 and name in table and "_" in name]
+        for one, other in itertools.combinations(marked, 2):
+            alike = one.partition("_")[0] == other.partition("_")[0]
+            if alike and not ((table[one] == 1) & (table[other] == 1)).any():
+                note = (
+                    f"Nobody in the data has both {one} and {other}: if they are levels of one "
+                    "factor, a life can have only one of them."
+                )
+                self.notes[note] = None
 
     def years_of(self, life: Life) -> int:
         return (life.max_age or DEFAULT_MAX_AGE) - life.age
@@ -74,13 +83,25 @@ class MultiStateFuture(Future):
             self._frailty = np.concatenate([observed, onward])
         return self._frailty[:periods]
 
+    @cached_property
+    def band_factors(self) -> np.ndarray:
+        """Each column's rate over its transition's at duration 0, as (column, draw)."""
+        model, bands = self.model, self.bands
+        logs = np.zeros((len(bands.transition), self.size))
+        for name, month in model.steps.items():
+            steps = self.fit.draws.coefficients[:, bands.transition, model.all_terms.index(name)]
+            logs += steps.T * (bands.first_month >= month)[:, None]
+        unseen = np.array([model.unseen_months(source) for source, _ in model.pairs])
+        return np.exp(logs) * (bands.first_month >= unseen[bands.transition])[:, None]
+
     def rates_of(self, life: Life) -> Rates:
         model, draws = self.model, self.fit.draws
         elapsed = np.arange(self.years_of(life))
         calendar = (life.year or 0) + elapsed
-        cells = {"age": life.age + elapsed, "sex": life.sex, "year": calendar, **life.covariates}
+        cells = {"age": life.age + elapsed, "sex": life.sex, "year": calendar}
+        cells |= covariate_values(model, life.covariates) | {"duration_months": 0}
         design, factors = design_matrix(model, cells), self.stress_factors(len(elapsed))
-        frailty = None
+        frailty, by_band = None, self.band_factors
         if model.variant == "frailty":
             periods = period_index(model, calendar)
             frailty = self.frailty(periods[-1])[periods - 1]
@@ -93,6 +114,9 @@ class MultiStateFuture(Future):
             np.exp(np.minimum(values, math.log(MAX_RATE), out=values), out=values)
             if self.basis.stress:
                 np.minimum(values * factors[:, :, None], MAX_RATE, out=values)
+            if self.bands.any:
+                by_column = values.take(self.bands.transition, axis=1)
+                values = np.minimum(by_column * by_band[:, chunk], MAX_RATE, out=by_column)
             return values
 
         return rates

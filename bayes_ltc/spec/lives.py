@@ -22,6 +22,21 @@ def _spell_sex(value: Any) -> Any:
 Sex = Annotated[Literal["male", "female"], BeforeValidator(_spell_sex)]
 
 
+def _number_or_level(value: Any) -> float | str:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        if isinstance(value, str) and value.strip():
+            return value.strip()
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"give a number or the name of a level, not {value!r}")
+    return number
+
+
+CovariateValue = Annotated[float | str, BeforeValidator(_number_or_level)]
+
+
 class Life(Spec):
     """A person who is exactly ``age`` at the start of ``year``.
 
@@ -49,18 +64,20 @@ class Life(Spec):
     state: str | dict[str, float] | None = None
     year: int | None = None
     max_age: int | None = Field(default=None, le=MAX_AGE)
-    covariates: dict[str, float] = Field(default_factory=dict)
+    covariates: dict[str, CovariateValue] = Field(default_factory=dict)
     months_in_state: int = added(0, ge=0, le=12 * MAX_AGE)
 
     @field_validator("covariates")
     @classmethod
-    def _fold_names(cls, values: dict[str, float]) -> dict[str, float]:
+    def _fold_names(cls, values: dict[str, float | str]) -> dict[str, float | str]:
         return {name.strip().casefold().replace(" ", "_"): v for name, v in values.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.max_age is not None and self.age >= self.max_age:
             raise ValueError(f"age {self.age} is not below the last age, max_age {self.max_age}")
+        if self.months_in_state > 12 * self.age:
+            raise ValueError(f"{self.months_in_state} months in a state is longer than the life")
         if isinstance(self.state, dict):
             shares = self.state.values()
             if min(shares, default=0) < 0 or not math.isclose(sum(shares), 1, abs_tol=1e-6):
@@ -76,6 +93,7 @@ class Life(Spec):
             "age": self.age,
             "sex": self.sex,
             "state": state,
+            "months_in_state": self.months_in_state or None,
             "year": self.year,
         }
         values |= {"max_age": self.max_age, **self.covariates}
@@ -86,7 +104,7 @@ type Lives = Life | Sequence[Life]
 
 
 def life_grid(
-    covariates: Mapping[str, Sequence[float]] | None = None, **choices: Any
+    covariates: Mapping[str, Sequence[float | str]] | None = None, **choices: Any
 ) -> list[Life]:
     """Every combination of the values given for each of `Life`'s fields and covariates."""
     fields = {name: values for name, values in choices.items() if values}

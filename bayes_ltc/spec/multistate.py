@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from bayes_ltc.spec.base import Spec, added
+from bayes_ltc.spec.durations import REFERENCE_MONTH, BandEdges, step_sd, step_term
 from bayes_ltc.spec.errors import listing, unknown
 from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
 from bayes_ltc.spec.priors import Normal, Prior, RateBetween
@@ -43,7 +44,7 @@ class Coefficient(NamedTuple):
 
 
 class MultiState(StateGraph):
-    """A continuous-time Markov model with log-linear annual rates.
+    """A continuous-time model with log-linear annual rates: Markov, unless it has duration.
 
     Parameters
     ----------
@@ -61,8 +62,8 @@ class MultiState(StateGraph):
         also a loading on the random walk psi(t).
     terms
         Terms of every transition besides the intercept: ``"age"``, ``"age^2"``, ``"female"``, a
-        covariate, or a product such as ``"age:female"``. By default age and female, as far as
-        the data have them.
+        covariate or factor, or a product such as ``"age:female"``. By default age and female,
+        as far as the data have them.
     transition_terms
         Terms that replace ``terms`` on single transitions.
     ties
@@ -82,6 +83,15 @@ class MultiState(StateGraph):
     covariate_scales
         The centre and spread of each covariate. By default those of the data, and 0 and 1 for
         a covariate that is 0 or 1.
+    factors
+        The levels of each factor, with the baseline first. By default those of the data, in
+        alphabetical order; ``{"education": ["low"]}`` chooses the baseline.
+    duration_months
+        Band edges by state, as in ``{"D": [1, 3, 6, 12, 24]}``. Every exit from that state then has
+        a coefficient such as ``past_month_3`` at each edge: the step in its log rate there.
+    qualifying_months
+        How long a disability had to last to be recorded, which the data say. No such stay ends
+        sooner, and no policy with a shorter wait can be priced.
     """
 
     family: Literal["multi-state"] = "multi-state"
@@ -99,15 +109,46 @@ class MultiState(StateGraph):
     reference_year: float | None = None
     covariate_scales: dict[str, Normal] = Field(default_factory=dict)
     factors: dict[str, tuple[str, ...]] = added({})
-    duration_months: dict[str, tuple[int, ...]] = added({})
+    duration_months: dict[str, BandEdges] = added({})
     qualifying_months: int = added(0, ge=0, le=MAX_WAITING_MONTHS)
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
+        self._check_duration()
         self._check_terms()
         self._check_ties()
         self._check_priors()
         return self
+
+    def _check_duration(self) -> None:
+        left = [state for state in self.states if any(state == pair[0] for pair in self.pairs)]
+        for state in self.duration_months:
+            if state not in left:
+                raise ValueError(f"duration_months: {unknown('state with exits', state, left)}")
+        if self.qualifying_months and len(self.disabled) != 1:
+            raise ValueError("qualifying_months needs a model with exactly one disabled state")
+        own = self.transition_terms.values()
+        for term in (*(self.terms or ()), *(term for terms in own for term in terms)):
+            if self.steps.keys() & dict(powers(term)):
+                raise ValueError(f"duration_months adds its own terms, so leave out {term!r}")
+
+    def unseen_months(self, state: str) -> int:
+        """The first months of a stay, in which it cannot end."""
+        return self.qualifying_months * (state in self.disabled)
+
+    def _edges_of(self, state: str) -> list[int]:
+        """The edges at which a state's rates take a step."""
+        edges = self.duration_months.get(state, ())
+        return [month for month in edges if month > self.unseen_months(state)]
+
+    def bands_of(self, state: str) -> tuple[int, ...]:
+        return tuple(dict.fromkeys((0, self.unseen_months(state), *self._edges_of(state))))
+
+    @cached_property
+    def steps(self) -> dict[str, int]:
+        """The month from which each term of duration is 1."""
+        months = sorted({m for state in self.duration_months for m in self._edges_of(state)})
+        return {step_term(month): month for month in months}
 
     def _check_terms(self) -> None:
         tied = (transition for tie in self.ties for transition in tie.transitions)
@@ -168,7 +209,8 @@ class MultiState(StateGraph):
         common = DEFAULT_TERMS if self.terms is None else self.terms
         trend = () if self.variant == "static" else ("trend",)
         listed = self.transition_terms.get(transition, common)
-        return tuple(dict.fromkeys(("intercept", *listed, *trend)))
+        steps = map(step_term, self._edges_of(ends(transition)[0]))
+        return tuple(dict.fromkeys(("intercept", *listed, *trend, *steps)))
 
     def _parameters_of(self, transition: str) -> tuple[str, ...]:
         return (*self.terms_of(transition), *["loading"] * (self.variant == "frailty"))
@@ -189,7 +231,7 @@ class MultiState(StateGraph):
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        return tuple(name for name in self.variables if name not in BUILT_IN)
+        return tuple(name for name in self.variables if name not in (*BUILT_IN, *self.steps))
 
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
@@ -230,6 +272,8 @@ class MultiState(StateGraph):
             if ends(transition)[0] in self.disabled:
                 return RateBetween(lower=0.02, upper=0.8)
             return RateBetween(lower=0.005, upper=0.2)
+        if term in self.steps:
+            return Normal(sd=step_sd(self.bands_of(ends(transition)[0]), self.steps[term]))
         if term == "age":
             return Normal(mean=0.07, sd=0.04) if kind == "mortality" else Normal(sd=0.07)
         return Normal(sd=self.unit_of(term))
@@ -253,10 +297,11 @@ class MultiState(StateGraph):
         return f"{self.name} {self.variant}"
 
     def __str__(self) -> str:
+        when = f", in month {REFERENCE_MONTH} of a stay" * bool(self.steps)
         lines = [
             f"{self.title} model",
             f"States: {', '.join(self.states)} (disabled: {listing(self.disabled) or 'none'})",
-            f"Priors (an intercept is the annual rate of a man aged {self.reference_age:g}):",
+            f"Priors (an intercept is the annual rate of a man aged {self.reference_age:g}{when}):",
             *(f"  {name} ~ {prior}" for name, prior in self.prior_table().items()),
         ]
         if self.period is None and self.variant != "static":

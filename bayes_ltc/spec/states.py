@@ -86,6 +86,10 @@ class StateGraph(Spec):
         well = [state for state in self.live_states if state not in (*self.disabled, *self.ill)]
         return self.healthy or ("H" if "H" in well else (well or self.pairs[0])[0])
 
+    def bands_of(self, state: str) -> tuple[int, ...]:
+        """The first month of each band of time in a state; one band, unless a model has more."""
+        return (0,)
+
     def kind_of(self, transition: str) -> str:
         """One of mortality, inception, recovery and other."""
         source, to = ends(transition)

@@ -27,8 +27,8 @@ _END_ERROR = np.sqrt(0.025 * 0.975) / norm.pdf(_Z)
 def _years_begun(fit: Fit, life: Life) -> dict[int, np.ndarray]:
     """Each table's quantity by draw, counting the birthdays at which the life is in a state."""
     future = MultiStateFuture(fit, Basis())
-    life, start = future.complete(life), future.start_of(life)
-    begun = future.map(life, lambda rates: occupancy(rates, future.edges, start)[0][:-1].sum(0))
+    life = future.complete(life)
+    begun = future.map(life, lambda rates: occupancy(future, life, rates)[0][:-1].sum(0))
     return {3: begun.sum(axis=0), 4: begun[0], 5: begun[0] / begun.sum(axis=0)}
 
 

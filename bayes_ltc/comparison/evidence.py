@@ -1,11 +1,16 @@
 """The data that a fit is judged against: its own, found again if need be, or new ones."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_ltc.data.columns import column_of
 from bayes_ltc.data.conform import conform
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.counts import STANDARD, Counts
+from bayes_ltc.data.duration_bands import conform_bands, refuse_visits
+from bayes_ltc.data.episode_counts import episode_counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
@@ -13,6 +18,9 @@ from bayes_ltc.datasets.examples import Data, open_data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
+
+type Seen = Counts | Panel | Surfaces
+"""Data as a likelihood takes them."""
 
 _GIVE_DATA = "data= in Python, or the data on the command line"
 
@@ -27,9 +35,9 @@ def check_fit(fit: object) -> None:
 
 
 def _check_data(data: object) -> None:
-    if not isinstance(data, Counts | Panel | Surfaces):
+    if not isinstance(data, Counts | Panel | Episodes | Surfaces):
         raise InputError(
-            "give data from read_counts(), read_panel() or read_surfaces(), not "
+            "give data from read_counts(), read_panel(), read_episodes() or read_surfaces(), not "
             f"{type(data).__name__}"
         )
 
@@ -37,9 +45,9 @@ def _check_data(data: object) -> None:
 def stored_cells(fit: Fit) -> Counts | Surfaces | None:
     """The cells in the fit, if they are all that its likelihood saw."""
     model, cells = fit.model, fit.cells
-    if fit.record.kind == "panel" and isinstance(model, MultiState) and isinstance(cells, Counts):
-        whole = model.likelihood == "midpoint" and set(model.covariates) <= set(cells.table)
-        return cells if whole else None
+    if isinstance(model, MultiState) and isinstance(cells, Counts):
+        counted = fit.record.kind != "panel" or model.likelihood == "midpoint"
+        return cells if counted and set(model.covariates) <= set(cells.table) else None
     return cells
 
 
@@ -79,8 +87,22 @@ def _matching_surfaces(fit: Fit, data: Surfaces) -> Surfaces:
     return Surfaces(data.mortality, health, data.info)
 
 
-def in_terms_of(fit: Fit, data: Data) -> Data:
-    """Data as the fit's likelihood sees them: a midpoint model gets a panel's counts."""
+def _counts_by(given: Counts, model: MultiState, by: Sequence[str]) -> Counts:
+    """Conformed counts, with columns to group by that the model does not use."""
+    counts = conform_bands(conform(given, model, to_fit=False), model)
+    if not (extra := [name for name in by if name not in (*STANDARD, *counts.table)]):
+        return counts
+    # Several cells can share a row of the file, so they are matched by position.
+    placed = Counts(given.table.reset_index(drop=True), counts.info)
+    table = conform_bands(conform(placed, model, to_fit=False), model).table
+    return Counts(table.assign(**{name: column_of(placed, name) for name in extra}), counts.info)
+
+
+def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
+    """Data as the fit's likelihood sees them: episodes, or a midpoint model's panel, as counts.
+
+    Counts keep the columns ``by`` as well as the model's own.
+    """
     model = fit.model
     if not isinstance(model, MultiState):
         if not isinstance(data, Surfaces):
@@ -88,7 +110,13 @@ def in_terms_of(fit: Fit, data: Data) -> Data:
         return _matching_surfaces(fit, data)
     if isinstance(data, Surfaces):
         raise InputError("a multi-state fit is judged against counts or a panel, not surfaces")
-    data = conform(data, model, to_fit=False)
+    refuse_visits(data, model)
+    if isinstance(data, Episodes):
+        data = episode_counts(data, model, by=by)
+    if isinstance(data, Counts):
+        data = _counts_by(data, model, by)
+    else:
+        data = conform(data, model, to_fit=False)
     if model.variant == "frailty" and data.table["year"].min() < (model.origin or 0) - 1e-9:
         raise InputError(f"the data begin before the frailty starts, in {model.origin:g}")
     if isinstance(data, Panel) and model.likelihood == "midpoint":
@@ -98,16 +126,19 @@ def in_terms_of(fit: Fit, data: Data) -> Data:
     return data
 
 
-def any_data(fit: Fit, data: Data | None) -> Data:
-    """The data given, or else the fit's own."""
+def any_data(fit: Fit, data: Data | None, by: Sequence[str] = ()) -> Seen:
+    """The data given, or else the fit's own: read again if its cells lack a column ``by``."""
     check_fit(fit)
     if data is None:
-        return stored_cells(fit) or in_terms_of(fit, reopened(fit))
+        cells = stored_cells(fit)
+        if isinstance(cells, Surfaces) or (cells and set(by) <= {*STANDARD, *cells.table}):
+            return cells
+        data = reopened(fit)
     _check_data(data)
-    return in_terms_of(fit, data)
+    return in_terms_of(fit, data, by)
 
 
-def own_data(fit: Fit, data: Data | None, purpose: str) -> Data:
+def own_data(fit: Fit, data: Data | None, purpose: str) -> Seen:
     """The data that the posterior was sampled on. Any that are given must be those."""
     check_fit(fit)
     if fit.record.kind in ("published", "prior"):

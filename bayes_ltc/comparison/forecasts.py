@@ -146,7 +146,7 @@ def forecast_scores(
     models
         Two or more, in a list or in a dict by name. A fit's is ``fit.model``.
     data
-        Counts or a panel with calendar years, or surfaces.
+        Counts, episodes or a panel with calendar years, or surfaces.
     periods
         How many to leave out: periods of the models' clock, or years for Lee-Carter.
     sampler

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_ltc.comparison.likelihood import log_likelihood
 from bayes_ltc.comparison.verdicts import finished
+from bayes_ltc.data.episode_counts import EDGES
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing
@@ -57,7 +58,8 @@ def check_same_observations(observed: Mapping[str, np.ndarray]) -> None:
             raise InputError(
                 f"{first} and {name} divide the data into different observations ({len(ours):,} "
                 f"and {len(theirs):,}), so their scores cannot be compared. Give them the same "
-                "transitions, and under the midpoint likelihood the same clock and covariates"
+                "transitions; and for episodes or the midpoint likelihood the same clock and "
+                f"covariates, with any bands of duration among {listing(EDGES, 20)}"
             )
 
 

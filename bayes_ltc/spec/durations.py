@@ -1,6 +1,7 @@
 """Bands of time since entry into a state, and the terms that give each band its own rate."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
@@ -10,6 +11,7 @@ MAX_DURATION_MONTHS = 240
 REFERENCE_MONTH = 12
 """Priors on an intercept are for the band that holds this month."""
 
+_USUAL = (1, 3, 6, 12, 24)
 _ROUGHNESS = 0.7
 """The prior SD of the change in a log rate while duration grows by a factor of e. Exits from
 nursing homes and from sickness fall by about 0.6."""
@@ -45,3 +47,14 @@ def step_sd(firsts: tuple[int, ...], month: int) -> float:
     bounds = [*firsts, 2 * firsts[-1]]
     at = firsts.index(month)
     return _ROUGHNESS * math.sqrt(math.log((month + bounds[at + 1]) / (bounds[at - 1] + month)))
+
+
+def bands_advice(state: str, firsts: Iterable[float]) -> str:
+    """The setting that gives a state bands, from those that the data have."""
+    own = [int(month) for month in sorted(firsts)[1:]]
+    usual = [month for month in own if month in _USUAL]
+    edges = usual if len(usual) >= 3 else own
+    return (
+        f"Fit with --duration-months {state}={','.join(map(str, edges))} "
+        f"(duration_months={{{state!r}: {edges}}} in Python)."
+    )

@@ -7,10 +7,14 @@ import pandas as pd
 
 from bayes_ltc.data.conform import conform
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.duration_bands import conform_bands, refuse_visits
+from bayes_ltc.data.episode_counts import episode_counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import indicator, with_factors
 from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import INDICATOR, MultiState
@@ -23,8 +27,10 @@ def _even_spacing(counts: Counts) -> float | None:
     return float(gaps.mean()) if even else None
 
 
-def _wave_spacing(data: Counts | Panel) -> float:
+def _wave_spacing(data: Counts | Panel | Episodes) -> float:
     """The years between waves if that is even, and otherwise 1."""
+    if isinstance(data, Episodes):
+        return 1.0
     if isinstance(data, Counts):
         return _even_spacing(data) or 1.0
     # Deaths fall between waves, so each person's last row is left out.
@@ -61,16 +67,37 @@ def _scale_of(values: pd.Series) -> Normal:
     return scale.replace(sd=1 + 1e-9) if scale == INDICATOR else scale
 
 
-def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts | Panel]:
+def _factors_in(data: Counts | Panel | Episodes) -> dict[str, tuple[str, ...]]:
+    """The levels that are left in the data, after any selection."""
+    table, found = data.table, {}
+    for name, levels in data.info.factors.items():
+        columns = {level: table.get(indicator(name, level)) for level in levels}
+        found[name] = tuple(n for n, column in columns.items() if column is None or column.any())
+    return {name: levels for name, levels in found.items() if levels}
+
+
+def _with_wait(model: MultiState, months: int) -> MultiState:
+    if months and model.qualifying_months not in (0, months):
+        raise InputError(
+            f"the model has qualifying_months {model.qualifying_months}, and the data {months}"
+        )
+    return model.replace(qualifying_months=months) if months else model
+
+
+def resolve(
+    model: MultiState, data: Counts | Panel | Episodes
+) -> tuple[MultiState, Counts | Panel]:
     """The model with nothing left open, and the data checked against it.
 
-    A panel comes back as counts if the model asks for the midpoint likelihood.
+    Episodes come back as counts, and so does a panel under the midpoint likelihood.
     """
-    if not isinstance(data, Counts | Panel):
+    if not isinstance(data, Counts | Panel | Episodes):
         raise InputError(
-            f"a multi-state model needs counts or a panel, not {type(data).__name__}: "
-            "use read_counts() or read_panel()"
+            f"a multi-state model needs counts, a panel or episodes, not {type(data).__name__}: "
+            "use read_counts(), read_panel() or read_episodes()"
         )
+    model = _with_wait(with_factors(model, _factors_in(data)), data.info.qualifying_months)
+    refuse_visits(data, model)
     table = data.table
     if model.terms is None:
         # Ages that never vary, like a single sex, leave nothing to estimate.
@@ -85,7 +112,11 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
             origin=origin if model.origin is None else model.origin,
             period=model.period or _wave_spacing(data),
         )
+    if isinstance(data, Episodes):
+        data = episode_counts(data, model)
     data = conform(data, model)
+    if isinstance(data, Counts):
+        data = conform_bands(data, model)
     scales = {name: _scale_of(data.table[name]) for name in model.covariates}
     model = model.replace(covariate_scales=scales | model.covariate_scales)
     if model.variant != "static" and (periods := observed_periods(model, data)):
@@ -109,9 +140,11 @@ def resolve(model: MultiState, data: Counts | Panel) -> tuple[MultiState, Counts
 
 
 def as_counts(model: Model, data: object) -> Counts:
-    """Counts as they are, or a panel's by the midpoint method."""
-    if not isinstance(model, MultiState) or not isinstance(data, Counts | Panel):
-        raise InputError("transition counts need a multi-state model, and counts or a panel")
+    """Counts as they are, those of episodes, or a panel's by the midpoint method."""
+    if not isinstance(model, MultiState) or not isinstance(data, Counts | Panel | Episodes):
+        raise InputError(
+            "transition counts need a multi-state model, and counts, a panel or episodes"
+        )
     counts = resolve(model.replace(likelihood="midpoint"), data)[1]
     assert isinstance(counts, Counts)
     return counts

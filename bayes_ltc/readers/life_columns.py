@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
+from bayes_ltc.data.missing_codes import blanking, says_unknown
 from bayes_ltc.readers.bands import bands
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
@@ -25,7 +26,15 @@ _SEXES = {
     **dict.fromkeys(("m", "male", "males", "man", "men", "homme", "männlich", "男"), "male"),
     **dict.fromkeys(("f", "female", "females", "w", "woman", "women"), "female"),
     **dict.fromkeys(("femme", "weiblich", "女"), "female"),
+    **dict.fromkeys(("hommes", "männer", "hombre", "hombres", "masculin"), "male"),
+    **dict.fromkeys(("femmes", "frauen", "mujer", "mujeres", "féminin"), "female"),
 }
+BOTH_SEXES = (
+    *("total", "t", "all", "all sexes", "all persons", "persons", "both", "both sexes", "btsx"),
+    *("combined", "unisex", "m+f", "m & f", "male and female", "males and females"),
+    *("men and women", "ensemble", "insgesamt"),
+)
+"""What the sex column says of men and women together."""
 _SEX_OPTION = (
     "Say what each code means, as in --sex-label 1=male --sex-label 2=female "
     "(sexes={'1': 'male', '2': 'female'} in Python, [sexes] in TOML)"
@@ -35,7 +44,34 @@ _DATE_LIKE = (
 )
 
 
-def _sexes_of(table: Table, name: str, defaults: Mapping[str, str | None]) -> pd.Series:
+def _is_unknown_sex(label: str) -> bool:
+    return says_unknown(label) or bool(re.fullmatch(r"u|-\d+|9+[78]?", label))
+
+
+def _refuse_sexes(table: Table, name: str, unclear: pd.Series) -> None:
+    """Refuse with advice that suits the label: calling a total male would count it twice."""
+    if not unclear.any():
+        return
+    labels = recode(table.text(name), key_of)
+    table.refuse(
+        name,
+        unclear & labels.isin(BOTH_SEXES),
+        "is both sexes together",
+        "Remove those rows if they are totals; if the sexes are never apart, remove the column",
+    )
+    unknown = unclear & labels.isin(list(filter(_is_unknown_sex, labels.dropna().unique())))
+    if (other := unclear & ~unknown).any():
+        if name != "sex":
+            table.fail(name, other, "is not yes or no (1 or 0)")
+        code = f"; for one that means unknown, give --missing {name}=CODE"
+        table.fail(name, other, "is not clearly male or female", _SEX_OPTION + code)
+    option = blanking(name, table.text(name)[unknown].unique())
+    table.fail(name, unknown, "is unknown", f"Fill it in, or make it blank with {option}")
+
+
+def _sexes_of(
+    table: Table, name: str, defaults: Mapping[str, str | None], unknown: bool
+) -> pd.Series:
     given = {key_of(theirs): ours for theirs, ours in table.layout.sexes.items()}
     meanings: dict[str, str | None] = {**_SEXES, **defaults, **given}
     if name != "sex":
@@ -47,27 +83,33 @@ def _sexes_of(table: Table, name: str, defaults: Mapping[str, str | None]) -> pd
 
     def meaning(cell: str) -> str | None:
         label = key_of(re.sub(r"^\d+\W+(?=[^\W\d])|\.$", "", labels.get(cell, cell)))
-        return meanings.get(key_of(cell), meanings.get(label, "?"))
+        coded = unknown and (_is_unknown_sex(key_of(cell)) or says_unknown(label))
+        return meanings.get(key_of(cell), meanings.get(label, None if coded else "?"))
 
     values = recode(table.text(name), meaning)
-    if name == "sex":
-        table.refuse(name, values == "?", "is not clearly male or female", _SEX_OPTION)
-    table.refuse(name, values == "?", "is not yes or no (1 or 0)")
+    _refuse_sexes(table, name, values == "?")
     return values
 
 
 def sexes(
-    table: Table, *, blank: bool = False, defaults: Mapping[str, str | None] | None = None
+    table: Table,
+    *,
+    blank: bool = False,
+    unknown: bool = False,
+    defaults: Mapping[str, str | None] | None = None,
 ) -> pd.Series | None:
-    """Male or female, from a ``sex``, ``female`` or ``male`` column; None if there is none."""
+    """Male or female, from a ``sex``, ``female`` or ``male`` column; None if there is none.
+
+    With ``blank``, empty cells are missing, and with ``unknown`` so are U, "Refused", -9 and 9.
+    """
     names = [name for name in SEX_COLUMNS if table.has(name)]
     if not names:
         return None
     mapped = [name for name in names if name in map(fold, table.layout.columns)]
     first, *others = mapped or names
-    values = _sexes_of(table, first, defaults or {})
+    values = _sexes_of(table, first, defaults or {}, unknown)
     for name in others:
-        other = _sexes_of(table, name, {})
+        other = _sexes_of(table, name, {}, unknown)
         table.refuse(
             name, values.notna() & other.notna() & (values != other), f"contradicts {first}"
         )
@@ -121,7 +163,7 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
     return first, last
 
 
-def _covariates_of(table: Table, name: str, account: Account | None) -> dict[str, pd.Series]:
+def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
     found, filled = {}, table[name].notna()
     if isinstance(table[name].dtype, pd.StringDtype):
         worded = table[name][table[name].str.contains(r"^[A-Za-z]")]
@@ -131,14 +173,14 @@ def _covariates_of(table: Table, name: str, account: Account | None) -> dict[str
     if (values.isna() & filled).any():
         values = max(values, loose_flags(table, name), key=lambda each: each.count())
     if 2 * values.count() >= filled.sum():
-        found[name] = values
+        # Stata and SPSS say in a label that a number is no answer.
+        codes = [code for code, label in table.labels.get(name, {}).items() if says_unknown(label)]
+        found[name] = values.mask(table.text(name).isin(codes)) if codes else values
     if (values.isna() & filled).any() or name in table.labels:
         text, labels = table.text(name), table.labels.get(name, {})
         if text.nunique() <= 5 * MOST_LEVELS:
             levels = recode(text, lambda cell: re.sub(r"[:^/]", "_", fold(labels.get(cell, cell))))
             if levels.nunique() <= MOST_LEVELS:
-                if account and name not in found:
-                    account.factor(name, sorted(levels.dropna().unique()))
                 for level in sorted(levels.dropna().unique()):
                     found[f"{name}_{level}"] = (levels == level).astype(float).where(filled)
     return found
@@ -157,7 +199,10 @@ def covariates(
             continue
         made = {name: pd.Series(np.nan, table.frame.index)}
         with contextlib.suppress(InputError):
-            made = _covariates_of(table, name, account)
+            made = _covariates_of(table, name)
         taken = {*standard, *table.frame.columns} - {name}
+        if account and made and name not in made and not {*taken, *found}.intersection(made):
+            levels = [each.removeprefix(f"{name}_") for each in made]
+            account.factor(name, sorted(levels, key=says_unknown))  # Never first, as the baseline.
         found |= {each: column for each, column in made.items() if each not in taken}
     return dict(sorted(found.items()))

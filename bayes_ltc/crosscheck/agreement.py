@@ -4,17 +4,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bayes_ltc.comparison.evidence import stored_cells
 from bayes_ltc.crosscheck.leecarter.beside_posterior import lee_carter_sides
 from bayes_ltc.crosscheck.multistate.beside_posterior import MultiStateSides
 from bayes_ltc.crosscheck.side_by_side import Sides
-from bayes_ltc.data.counts import Counts
-from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
-
-type Data = Counts | Panel | Surfaces
 
 _PLAIN_LIMIT = 0.2
 """In posterior SDs, where a large sample makes the posterior mean and the estimate coincide."""
@@ -67,24 +65,16 @@ def _data_of(fit: Fit, data: Data | None) -> Data:
             "a cross-check needs a fit to data; for a published set use check_published()"
         )
     if data is not None:
-        if not isinstance(data, Counts | Panel | Surfaces) or data.digest != fit.record.digest:
+        if getattr(data, "digest", None) != fit.record.digest:
             raise InputError(
                 f"these are not the data of this fit ({fit.record.data.name}): their digests differ"
             )
         return data
-    cells, model = fit.cells, fit.model
-    if cells is not None and fit.record.kind != "panel":
-        return cells
-    if (
-        isinstance(cells, Counts)
-        and not isinstance(model, LeeCarter)
-        and model.likelihood == "midpoint"
-        and set(model.covariates) <= set(cells.table)
-    ):
+    if cells := stored_cells(fit):
         return cells
     raise InputError(
         "a fit holds no person's records, and the likelihood of this one needs them: give the "
-        "panel that it was fitted to as data"
+        "panel or episodes that it was fitted to as data"
     )
 
 

@@ -37,6 +37,7 @@ class Future(ABC):
         self.bands = Bands.of(self.graph)
         self.edges = self.bands.edges
         self.notes: dict[str, None] = {}
+        self.doubts: dict[str, None] = dict.fromkeys(getattr(basis.interest, "doubts", ()))
 
     @abstractmethod
     def complete(self, life: Life) -> Life:

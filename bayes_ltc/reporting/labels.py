@@ -18,7 +18,10 @@ _SHARES = {
     "healthy_share": "Healthy share of life",
     "chance_of_disability": "Chance of ever being disabled",
     "chance_of_illness": "Chance of ever being ill",
+    "chance_of_ending": "Chance of ending in",
+    "still_on_claim": "Still on claim",
 }
+_MONTHS = {"mean_claim_months": "Mean length of a claim, months"}
 _PRODUCTS = {
     "ltc": "Long-term care",
     "annuity": "Life annuity",
@@ -33,13 +36,15 @@ def quantity_name(quantity: str) -> str:
         return f"Years in {quantity.removeprefix('years_in_')}"
     if quantity.endswith(_LEVEL) and quantity.removesuffix(_LEVEL) in _PRODUCTS:
         return f"{_PRODUCTS[quantity.removesuffix(_LEVEL)]}, monthly"
-    return (_YEARS | _SHARES | _PRODUCTS).get(quantity, quantity)
+    return (_YEARS | _SHARES | _MONTHS | _PRODUCTS).get(quantity, quantity)
 
 
 def quantity_unit(quantity: str) -> str:
-    """``years``, ``share``, or else ``amount``: money, in the currency of the benefits."""
+    """``years``, ``months``, ``share``, or else ``amount``: money, in the currency of the benefits."""
     if quantity in _YEARS or quantity.startswith("years_in_"):
         return "years"
+    if quantity in _MONTHS:
+        return "months"
     return "share" if quantity in _SHARES else "amount"
 
 
@@ -58,6 +63,7 @@ def life_names(lives: Sequence[Mapping[str, Any]]) -> list[str]:
     columns = dict.fromkeys(name for life in lives for name in life)
     varying = [name for name in columns if len({str(life.get(name)) for life in lives}) > 1]
     wording = {"state": "in {}", "year": "{}", "max_age": "to age {}"}
+    wording["months_in_state"] = "for {} months"
     names = []
     for life in lives:
         known = {name: value for name, value in life.items() if not pd.isna(value)}

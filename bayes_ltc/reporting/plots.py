@@ -11,11 +11,13 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing import premiums, variance
 from bayes_ltc.projection.age_profiles import project
+from bayes_ltc.projection.continuance import continuance as claim_lengths
 from bayes_ltc.projection.results import future_of
-from bayes_ltc.reporting.drawings import leecarter, multistate, results
+from bayes_ltc.reporting.drawings import claims, leecarter, multistate, results
 from bayes_ltc.reporting.labels import quantity_name
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
@@ -23,6 +25,7 @@ from bayes_ltc.spec.lives import Life, Lives
 from bayes_ltc.spec.policies import Policies, Policy
 
 __all__ = [
+    "continuance",
     "distributions",
     "frailty",
     "lee_carter_curves",
@@ -68,6 +71,30 @@ def survival(fit: Fit, lives: Lives, **basis: Any) -> Figure:
 def prevalence(fit: Fit, lives: Lives, **basis: Any) -> Figure:
     """The share of survivors who are disabled or in bad health, by age. See `project`."""
     return results.prevalence(project(fit, lives, **basis)).figure()
+
+
+def continuance(
+    fit: Fit,
+    lives: Lives | None = None,
+    *,
+    data: Data | None = None,
+    months: int = 60,
+    **basis: Any,
+) -> Figure:
+    """The chance that a stay still runs by month: against Kaplan-Meier, and for any ``lives``.
+
+    The fitted curve beside Kaplan-Meier is for the same mix of lives as the data, unstressed.
+
+    Parameters
+    ----------
+    data
+        Episodes, or counts by band of duration. By default the fit's own: its episodes if they are
+        still where they were read from, and otherwise its counts by band.
+    """
+    if months < 1:
+        raise InputError(f"months must be at least 1, not {months}")
+    result = None if lives is None else claim_lengths(fit, lives, months=months, **basis)
+    return claims.continuance(future_of(fit, basis).fit, result, data, months).figure()
 
 
 def distributions(

@@ -21,6 +21,7 @@ from bayes_ltc.projection.results import future_of
 from bayes_ltc.reporting.labels import life_names
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import named_levels
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import Policy
@@ -38,14 +39,15 @@ def default_lives(fit: Fit, rivals: Sequence[Fit]) -> tuple[list[Life], str]:
         age = int(min(max(age, record.ages[0]), record.ages[1], DEFAULT_MAX_AGE - 1))
     said = [] if age == _USUAL_AGE else [f"Age {age} is the nearest to {_USUAL_AGE} in the data."]
     sexes: Sequence[Any] = sorted(record.sexes, reverse=True)
-    covariates = {}
+    covariates: dict[str, Any] = {}
     if isinstance(model, MultiState):
-        covariates = {name: centres(model).get(name, 0.0) for name in model.covariates}
+        covariates = named_levels(model, {n: centres(model).get(n, 0.0) for n in model.covariates})
         by_sex = any("female" in each.multi_state().variables for each in (fit, *rivals))
         if not by_sex and len(sexes) != 1:
             sexes = [None]
     if covariates:
         said.append("Covariates are at their centres: the data's mean, or 0 for an indicator.")
+    said += [f"The {name} is {v}." for name, v in covariates.items() if isinstance(v, str)]
     return [Life(age=age, sex=sex, covariates=covariates) for sex in sexes], " ".join(said)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.policies import AnnualRate, check_annual_rate
 from bayes_ltc.spec.states import Transition
@@ -14,11 +14,13 @@ from bayes_ltc.spec.states import Transition
 class YieldCurve(Spec):
     """Annual effective spot ``rates`` for maturities of ``terms`` years.
 
-    Forward rates are constant between the terms; beyond the last, its spot rate holds.
+    Forward rates are constant between the terms; beyond the last, its spot rate holds. ``doubts``
+    are signs that its file was misread, and go with every result.
     """
 
     terms: tuple[PositiveFloat, ...] = Field(min_length=1)
     rates: tuple[AnnualRate, ...]
+    doubts: tuple[str, ...] = added(())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

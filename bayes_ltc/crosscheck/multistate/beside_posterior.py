@@ -7,9 +7,11 @@ from bayes_ltc.crosscheck.multistate import estimators
 from bayes_ltc.crosscheck.multistate.maximum_likelihood import Search
 from bayes_ltc.crosscheck.side_by_side import Sides, posterior_rows
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.design import centres, period_start
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.durations import REFERENCE_MONTH
 
 _PATHS, _SEEDS = 1000, 3
 
@@ -17,7 +19,7 @@ _PATHS, _SEEDS = 1000, 3
 class MultiStateSides:
     """The reported parameters; with frailty also the fitted rates by period, and the frailty."""
 
-    def __init__(self, fit: Fit, data: Counts | Panel) -> None:
+    def __init__(self, fit: Fit, data: Counts | Panel | Episodes) -> None:
         self.fit, self.search = fit, Search(fit.multi_state(), data)
         self.terms, self.model = self.search.terms, self.search.model
         self.labels, self.to_raw = estimators.raw_rows(self.terms)
@@ -29,6 +31,7 @@ class MultiStateSides:
         transition = np.arange(len(model.transitions)).repeat(periods)
         years = np.tile(period_start(model, np.arange(1, periods + 1)), len(model.transitions))
         cells = pd.DataFrame({"year": years, "sex": "male", **centres(model)})
+        cells["duration_months"] = centres(model).get("duration_months", REFERENCE_MONTH)
         labels = pd.DataFrame(np.array(model.pairs)[transition], columns=["from", "to"])
         labels = labels.assign(parameter="log_rate", year=years)
         return labels, self.terms.design(cells, transition).toarray()

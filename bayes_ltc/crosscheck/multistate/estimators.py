@@ -10,6 +10,7 @@ from bayes_ltc.crosscheck.multistate.marginal_likelihood import Paths, PoissonMa
 from bayes_ltc.crosscheck.multistate.maximum_likelihood import Maximum, Search
 from bayes_ltc.crosscheck.multistate.parameter_vector import Terms
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.fit import Fit
@@ -143,7 +144,7 @@ def _mirrored(estimate: Estimate) -> Estimate:
     return dataclasses.replace(estimate, table=table, frailty=frailty.assign(mean=-frailty["mean"]))
 
 
-def mle(model: MultiState, data: Counts | Panel) -> Estimate:
+def mle(model: MultiState, data: Counts | Panel | Episodes) -> Estimate:
     """Maximum likelihood, with standard errors from the full Hessian. Priors play no part.
 
     With frailty, the path is integrated out by Laplace's method, and for Poisson counts the
@@ -218,7 +219,12 @@ def simulated(search: Search, laplace: Estimate, paths: int, seeds: range) -> Es
 
 
 def monte_carlo_mle(
-    model: MultiState, data: Counts | Panel, *, paths: int = 1000, seed: int = 0, repeats: int = 5
+    model: MultiState,
+    data: Counts | Panel | Episodes,
+    *,
+    paths: int = 1000,
+    seed: int = 0,
+    repeats: int = 5,
 ) -> Estimate:
     """The frailty estimator of Li, Shao and Sherris (2017) and Sherris and Wei (2021).
 
@@ -245,7 +251,7 @@ def monte_carlo_mle(
     return simulated(search, laplace, paths, range(seed, seed + repeats))
 
 
-def kalman(fit: Fit, data: Counts | Panel) -> pd.DataFrame:
+def kalman(fit: Fit, data: Counts | Panel | Episodes) -> pd.DataFrame:
     """The frailty by the Kalman filter and smoother, with a fit's coefficients held fixed.
 
     `mle` and `monte_carlo_mle` give the same at their own estimates, as ``frailty``.

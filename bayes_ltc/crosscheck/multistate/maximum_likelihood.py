@@ -17,6 +17,7 @@ from bayes_ltc.crosscheck.multistate.optimise import (
 from bayes_ltc.crosscheck.multistate.panel_likelihood import PanelLikelihood
 from bayes_ltc.crosscheck.multistate.parameter_vector import Terms
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference.multistate.resolve import period_count, resolve
@@ -46,7 +47,9 @@ class Maximum(NamedTuple):
 class Search:
     """A model and its data, ready to be maximised."""
 
-    def __init__(self, model: MultiState, data: Counts | Panel, *, priors: bool = False) -> None:
+    def __init__(
+        self, model: MultiState, data: Counts | Panel | Episodes, *, priors: bool = False
+    ) -> None:
         if not isinstance(model, MultiState):
             raise InputError("this takes a multi-state model; see also classical_lee_carter()")
         self.model, self.data = resolve(model, data)

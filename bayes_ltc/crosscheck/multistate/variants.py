@@ -4,6 +4,7 @@ import pandas as pd
 
 from bayes_ltc.crosscheck.multistate.estimators import mle
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState, Variant
@@ -29,7 +30,7 @@ def _as_variant(model: MultiState, variant: Variant) -> MultiState:
     )
 
 
-def variant_table(model: MultiState, counts: Counts | Panel) -> pd.DataFrame:
+def variant_table(model: MultiState, counts: Counts | Panel | Episodes) -> pd.DataFrame:
     """Each variant's maximised log-likelihood, and 2 ln B against the simpler ones.
 
     Li et al.'s B is the ratio of maximised likelihoods. It charges nothing for parameters, so it
@@ -50,7 +51,7 @@ def variant_table(model: MultiState, counts: Counts | Panel) -> pd.DataFrame:
     """
     if not isinstance(model, MultiState):
         raise InputError("only multi-state models have variants")
-    if isinstance(counts, Counts | Panel) and "year" not in counts.table:
+    if isinstance(counts, Counts | Panel | Episodes) and "year" not in counts.table:
         raise InputError("comparing variants needs calendar time, and the data have no year")
     estimates = [mle(_as_variant(model, variant), counts) for variant in _VARIANTS]
     values = pd.Series([each.log_likelihood for each in estimates])

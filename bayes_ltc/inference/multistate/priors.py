@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference.multistate.parameters import Parameters, centred
 from bayes_ltc.inference.multistate.resolve import observed_periods, period_count, resolve
@@ -21,7 +22,11 @@ from bayes_ltc.spec.priors import Normal
 
 
 def prior_fit(
-    model: MultiState, data: Counts | Panel | None = None, *, draws: int = 1000, seed: int = 0
+    model: MultiState,
+    data: Counts | Panel | Episodes | None = None,
+    *,
+    draws: int = 1000,
+    seed: int = 0,
 ) -> Fit:
     """Draws from a multi-state model's prior, usable wherever a fit is.
 
@@ -90,6 +95,8 @@ def credibility(
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
     changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
     model = source.replace(**(changes | settings))
+    if lost := source.steps.keys() - model.steps.keys():
+        raise InputError(f"the standard has bands of duration, so the model needs {listing(lost)}")
     if dropped := set(source.variables) - {*model.variables, "trend"}:
         raise InputError(
             f"the standard's rates depend on {listing(sorted(dropped))}, so the model must too; "

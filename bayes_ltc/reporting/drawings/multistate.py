@@ -16,6 +16,7 @@ from bayes_ltc.reporting import style
 from bayes_ltc.reporting.labels import transition_name
 from bayes_ltc.reporting.style import Drawing
 from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.limits import MAX_HORIZON_YEARS, check_limit
 
@@ -57,6 +58,7 @@ def fitted_rates(fit: Fit, cells: pd.DataFrame, transition: str) -> np.ndarray:
     model, draws = fit.multi_state(), fit.draws
     place = model.transitions.index(transition)
     absent = {name: centres(model).get(name, 0.0) for name in model.covariates if name not in cells}
+    absent |= {} if "duration_months" in cells else {"duration_months": REFERENCE_MONTH}
     design = design_matrix(model, cells.assign(**absent))
     groups, group = np.unique(cells["group"], return_inverse=True)
     weights = np.eye(len(groups))[group] * cells["exposure"].to_numpy(float)[:, None]

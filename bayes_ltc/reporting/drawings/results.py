@@ -146,6 +146,9 @@ def reserves(fit: Fit, held: xr.Dataset, title: str = "") -> Drawing:
     states = [str(state) for state in held["in_state"].to_numpy()]
     # A claim not yet in payment differs from one in payment only by the waiting period.
     states = [state for state in states if f"{state} on claim" not in states]
+    # Of a state's durations, which come in order, only the longest is drawn.
+    longest = {state.rpartition(" for ")[0] or (state,): state for state in states}
+    states = list(longest.values())
     # The reserve at issue is net of a single premium still due, so it is no part of the curve.
     if held.sizes["policy_year"] > 1:
         held = held.isel(policy_year=slice(1, None))

@@ -14,6 +14,7 @@ from bayes_ltc.reporting.report_inputs import Subject
 _KINDS = {
     "counts": "transition counts and exposures",
     "panel": "a panel of people's visits",
+    "episodes": "stays with exact dates",
     "surfaces": "tables by age and year",
 }
 _SEXES = {"male": "men", "female": "women"}

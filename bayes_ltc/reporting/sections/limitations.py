@@ -18,10 +18,16 @@ _TIME = {
 
 def _multi_state(subject: Subject, model: MultiState) -> list[str]:
     found = [_TIME[model.variant]]
-    if len(model.live_states) > 1:
+    for state in model.duration_months:
+        found.append(
+            f"Exits from {state} no longer change with duration after month "
+            f"{model.bands_of(state)[-1]}, and their shape by duration is the same for all lives."
+        )
+    if len(model.live_states) > 1 and not model.duration_months:
         found.append(
             "Rates depend on the present state, not on the time spent in it. If recovery or death "
-            "is likelier early in a spell, claim lengths and reserves on claim are misstated."
+            "is likelier early in a spell, claim lengths and reserves on claim are misstated. "
+            "With dated claims, the setting duration_months allows for that."
         )
     ages, last = subject.fit.record.ages, max(life.max_age or 0 for life in subject.lives)
     if ages and last - 1 > ages[1] and "age" in model.variables:

@@ -19,6 +19,8 @@ from bayes_ltc.reporting.policy_wording import (
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import facts, grid
 from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.durations import REFERENCE_MONTH
+from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.multistate import MultiState
 
@@ -42,7 +44,9 @@ def _states(model: MultiState) -> str:
 
 def _multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
     spoken = {"female": "sex", "age^2": "age squared", "age:female": "age by sex"}
-    terms = [spoken.get(t, t) for t in model.all_terms if t not in ("intercept", "trend")]
+    spoken |= {indicator(name, level): name for name, own in model.factors.items() for level in own}
+    others = ("intercept", "trend", *model.steps)
+    terms = list(dict.fromkeys(spoken.get(t, t) for t in model.all_terms if t not in others))
     text = (
         f"Lives move in continuous time between the states {_states(model)}, by "
         f"{count(len(model.transitions), 'direct transition')}. The log of each annual rate is "
@@ -60,12 +64,22 @@ def _multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
             " Each rate also has a loading on the frailty, a random walk that moves all rates "
             "together from one period to the next."
         )
+    for state in model.duration_months:
+        if edges := [
+            str(month) for month in model.bands_of(state) if month in model.steps.values()
+        ]:
+            text += (
+                f" Every exit from {state} also takes a step in its log rate after "
+                f"{in_words(edges)} months in that state: the coefficients past_month."
+            )
     if subject.published:
         return [
             text,
             "The coefficients are held at their published values, so there are no priors.",
         ]
     likelihood = f"Counts are {'negative binomial' if model.overdispersion else 'Poisson'}."
+    if subject.fit.record.kind == "episodes":
+        likelihood = f"Time at risk is split at birthdays, periods and band edges. {likelihood}"
     if subject.fit.record.kind == "panel":
         likelihood = (
             "The likelihood is exact: it allows for every path between one visit and the next."
@@ -87,6 +101,7 @@ def _multi_state_priors(model: MultiState) -> Table:
     priors = model.prior_table()
     rows += [(name, "all", priors[name]) for name in ("frailty", "dispersion") if name in priors]
     when = f" in {model.reference_year:g}" if model.variant != "static" else ""
+    when += f", {REFERENCE_MONTH} months into a stay" * bool(model.steps)
     who = "a man" if "female" in model.variables else "a life"
     note = (
         f"An intercept's prior is on the annual rate of {who} aged {model.reference_age:g}{when}"

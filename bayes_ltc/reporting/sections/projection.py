@@ -8,6 +8,7 @@ from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate, results
 from bayes_ltc.reporting.labels import quantity_name
 from bayes_ltc.reporting.report_inputs import FEATURED, Subject
+from bayes_ltc.reporting.sections.claims import length_of_claims
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.multistate import MultiState
 
@@ -65,5 +66,5 @@ def projection(subject: Subject) -> Section:
     if subject.graph.disabled or "healthy_survival" in curves:
         caption = "Prevalence at each age, among those of the starting cohort who are still alive."
         blocks.append(Picture(results.prevalence(curves), caption))
-    blocks += _drivers(subject)
+    blocks += [*_drivers(subject), *length_of_claims(subject)]
     return Section("Projection", blocks or ["With no death or disability there are no curves."])

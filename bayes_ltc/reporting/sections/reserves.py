@@ -49,7 +49,7 @@ def _reserves(subject: Subject) -> list[Block]:
         "at an anniversary, given the life's state then. It has no margin for risk."
     )
     if any("on claim" in state for state in own["in_state"]):
-        text += " A life on claim has served the waiting period."
+        text += " A life on claim has just served the waiting period."
     if getattr(policy, "limit_months", None):
         text += " None of the benefit limit is taken to have been used."
     return [

@@ -20,6 +20,7 @@ from bayes_ltc.reporting.numbers import fixed, percent
 from bayes_ltc.reporting.report_inputs import NO_PANEL, Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import covariate_values, indicator, level_of
 from bayes_ltc.spec.multistate import MultiState
 
 _TITLE, _NAME = "Comparison of variants", "Choice of model"
@@ -35,12 +36,18 @@ def _answers(subject: Subject, fits: Mapping[str, Fit]) -> Table:
     """The first life's results under each fit."""
     own, parts = subject.lives[0], []
     note = f"For {in_sentence(subject.names[0])}, on this report's basis."
+    ours = subject.fit.model
+    numbers = covariate_values(ours, own.covariates) if isinstance(ours, MultiState) else {}
     for name, fit in fits.items():
         model, covariates = fit.model, {}
         if isinstance(model, MultiState):
-            values = centres(model) | own.covariates
+            values = centres(model) | numbers
+            for factor, levels in model.factors.items():
+                if factor in own.covariates:
+                    level = level_of(factor, levels, own.covariates[factor])
+                    values |= {indicator(factor, each): float(each == level) for each in levels}
             covariates = {each: values.get(each, 0.0) for each in model.covariates}
-        if covariates.keys() - own.covariates.keys():
+        if covariates.keys() - numbers.keys():
             note += f" The further covariates of {name} are at their centres."
         life = own.replace(covariates=covariates)
         years = expectancy(fit, life, **subject.settings)[subject.expectancies]
@@ -58,6 +65,8 @@ def _differences(own: Fit, name: str, other: Fit) -> str:
     found = []
     for key in (key for key in ours | theirs if ours.get(key) != theirs.get(key)):
         value = theirs.get(key, "none")
+        if key == "duration_months" and isinstance(value, dict):
+            value = [f"{state} at {', '.join(map(str, at))}" for state, at in value.items()]
         listed = ", ".join(map(str, value)) if isinstance(value, list | dict) else str(value)
         # The reference year follows from the variant, and only centres the priors.
         found += [f"{key.replace('_', ' ')} ({listed or 'none'})"] * (key != "reference_year")

@@ -37,6 +37,8 @@ from .projection.expectancy import onset as onset
 from .projection.results import contrast as contrast
 from .projection.sullivan import sullivan as sullivan
 from .readers.counts import read_counts as read_counts
+from .readers.episodes import read_episodes as read_episodes
+from .readers.experience import read_experience as read_experience
 from .readers.panels import read_panel as read_panel
 from .readers.surfaces import read_surfaces as read_surfaces
 from .readers.yield_curves import read_yield_curve as read_yield_curve

@@ -18,18 +18,26 @@ class Account:
         self._notes = list(info.notes)
         self._doubts = list(info.doubts)
         self._factors = dict(info.factors)
+        self._tables: tuple[Table, ...] = ()
 
     @classmethod
     def of(cls, *tables: Table) -> Self:
         """A new account, named after the first table."""
         name = tables[0].name if tables[0].path else "data"
-        notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-        info = DataInfo(name=name, synthetic=any(map(is_synthetic, tables)), notes=notes)
-        account = cls(info.replace(drop_invalid=tables[0].layout.drop_invalid))
-        for table in tables:
-            for text in table.doubts:
-                account.doubt(text)
+        info = DataInfo(name=name, synthetic=any(map(is_synthetic, tables)))
+        layout = tables[0].layout
+        account = cls(info.replace(drop_invalid=layout.drop_invalid, time_unit=layout.time_unit))
+        account._tables = tables
+        account._absorb()
         return account
+
+    def _absorb(self) -> None:
+        """Take in the tables' notes and doubts, to which typing their columns may have added."""
+        for table in self._tables:
+            for text in table.notes:
+                self.note(text)
+            for text in table.doubts:
+                self.doubt(text)
 
     def _add(self, unit: Unit, outcome: Any, number: Any, reason: str) -> None:
         if number:
@@ -68,6 +76,7 @@ class Account:
 
     def close(self, **used: int) -> DataInfo:
         """The data's information, with the numbers now in use by unit."""
+        self._absorb()
         tallies = [t for t in self._tallies if t.outcome != "used" or t.unit not in used]
         for unit, number in used.items():
             tallies.append(Tally.from_dict({"unit": unit, "outcome": "used", "number": number}))

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayes_ltc.data import episodes as stays_of
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.conform import _columns, _complete, _refuse_unknown
+from bayes_ltc.data.conform import _columns, _complete, _needed, _refuse_unknown
 from bayes_ltc.data.counts import Counts, in_order
-from bayes_ltc.data.episodes import STANDARD, Episodes
+from bayes_ltc.data.episodes import DROP_OPTION, STANDARD, Episodes
 from bayes_ltc.data.pieces import cut, cut_at, split
 from bayes_ltc.data.visits import firsts, people_of
 from bayes_ltc.spec.errors import InputError, listing, unknown
@@ -18,7 +18,6 @@ from bayes_ltc.tables.categories import key_of, recode
 
 EDGES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60)
 """Months at which stays are split whatever the model, so that checks can look at duration."""
-DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python or TOML)"
 
 _CLOCKS = ("year", "duration_months", "policy_year")
 _STAYS_AT_ONCE = 100_000
@@ -77,14 +76,9 @@ def _doubt_unknown_onsets(stays: pd.DataFrame, model: MultiState, account: Accou
 
 
 def _group(episodes: Episodes, name: str) -> pd.Series:
-    """A column to group by. A factor's level is found from its 0/1 columns."""
     table, factors = episodes.table, episodes.info.factors
     if name in factors:
-        level = pd.Series(np.nan, table.index, "str")
-        for each in factors[name]:
-            if f"{name}_{each}" in table:
-                level = level.mask(table[f"{name}_{each}"] == 1, each)
-        return level
+        return stays_of.levels_of(episodes, name)
     valid = ["age", "sex", *_CLOCKS, *factors, *(n for n in table if n not in STANDARD)]
     if name not in valid:
         raise InputError(unknown("column", name, valid))
@@ -101,8 +95,7 @@ def conform_episodes(episodes: Episodes, model: MultiState, by: Sequence[str] = 
     stays = _conform_states(_columns(episodes.table, model, STANDARD), model, account)
     if months := max(episodes.info.qualifying_months, model.qualifying_months):
         stays = _qualifying(stays, model, months, account)
-    used = ["sex" if name == "female" else name for name in model.variables if name != "trend"]
-    for name in used:
+    for name in _needed(model).values():
         blank = stays[name].isna().to_numpy()
         stays = _sound(stays, blank, account, f"{name} is blank or unusable", "Fill it in")
     idle = [name for name in ("to", "issue_year", *by) if name in stays]

@@ -16,6 +16,7 @@ STANDARD = ("id", "state", "to", "year", "age", "years", "before", "sex", "issue
 DAY = 1 / YEAR_DAYS
 HALF_DAY = DAY / 2
 """The length of a stay that begins and ends on one day."""
+DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python or TOML)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,15 @@ class Episodes:
     @property
     def digest(self) -> str:
         return digest_of(self.table)
+
+
+def levels_of(episodes: Episodes, factor: str) -> pd.Series:
+    """Each stay's level of a factor, from its 0/1 columns."""
+    level = pd.Series(np.nan, episodes.table.index, "str")
+    for each in episodes.info.factors[factor]:
+        if (name := f"{factor}_{each}") in episodes.table:
+            level = level.mask(episodes.table[name] == 1, each)
+    return level
 
 
 def drop(stays: pd.DataFrame, mask: np.ndarray, account: Account, reason: str) -> pd.DataFrame:
@@ -73,8 +83,8 @@ def after_wait(stays: pd.DataFrame, waiting: np.ndarray, months: int) -> pd.Data
     delay = np.where(waiting, np.maximum(months / 12 - stays["before"], 0.0), 0.0)
     ended = stays["to"].notna() & (stays["before"] + stays["years"] >= shortest_wait(months))
     stays = entered_later(stays, delay)
-    spent = (delay > 0) & (stays["years"] < ROUNDING)
-    return stays.assign(years=stays["years"].mask(spent, np.where(ended, HALF_DAY, 0.0)))
+    least = np.where(ended & (delay > 0), HALF_DAY, 0.0)
+    return stays.assign(years=stays["years"].mask(stays["years"] < least + ROUNDING, least))
 
 
 def after_death(stays: pd.DataFrame, died: pd.Series) -> np.ndarray:

@@ -30,7 +30,8 @@ class DataInfo(Spec):
     signs that the results are wrong, on which the user should act; they also mark every table.
     ``factors`` has the levels of each text column, whose 0/1 columns are named FACTOR_LEVEL.
     ``drop_invalid`` carries that setting to the checks that need a model. ``qualifying_months`` is
-    how long a disability had to last to be recorded at all.
+    how long a disability had to last to be recorded at all. ``time_unit`` is the unit of time that
+    the user stated, if any.
     """
 
     name: str = "data"
@@ -43,6 +44,7 @@ class DataInfo(Spec):
     factors: dict[str, tuple[str, ...]] = added({})
     drop_invalid: bool = added(False)
     qualifying_months: int = added(0)
+    time_unit: str | None = added(None)
 
     @property
     def warnings(self) -> list[str]:

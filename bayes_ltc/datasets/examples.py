@@ -4,10 +4,14 @@ import dataclasses
 from collections.abc import Callable
 from importlib.resources import as_file, files
 
+import pandas as pd
+
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.select import select
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.insurer import insurer, insurer_files
 from bayes_ltc.datasets.national import synthetic_surfaces
 from bayes_ltc.datasets.synthetic import simulate_counts, simulate_panel
 from bayes_ltc.posterior.fit import Fit
@@ -18,7 +22,7 @@ from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.sources import DataSource
 
-type Data = Counts | Panel | Surfaces
+type Data = Counts | Panel | Episodes | Surfaces
 
 PREFIX = "example:"
 
@@ -48,7 +52,10 @@ EXAMPLES: dict[str, Callable[[], Data]] = {
         published("fong-2015-robinson"), people=5000, waves=7
     ),
     "synthetic-lee-carter": synthetic_surfaces,
+    "insurer": insurer,
 }
+TABLES = ("insurer-census", "insurer-claims")
+"""Examples that are an insurer's own files, from which its episodes are made."""
 
 
 def _three_state_truth() -> Fit:
@@ -58,7 +65,17 @@ def _three_state_truth() -> Fit:
     return truth
 
 
-def example(name: str) -> Data:
+def _data(name: str) -> Data:
+    if name in TABLES:
+        raise InputError(f"{PREFIX}{name} is only one of an insurer's files: use {PREFIX}insurer")
+    if name not in EXAMPLES:
+        raise InputError(unknown("example", name, [*EXAMPLES, *TABLES]))
+    data = EXAMPLES[name]()
+    info = data.info.replace(name=PREFIX + name, source=DataSource(path=PREFIX + name))
+    return dataclasses.replace(data, info=info)
+
+
+def example(name: str) -> Data | pd.DataFrame:
     """An example data set.
 
     Parameters
@@ -67,13 +84,17 @@ def example(name: str) -> Data:
         ``hrs-1998-2010``: real three-state counts. The rest are synthetic, and seeded:
         ``synthetic-five-state``, ``synthetic-three-state`` and ``synthetic-china`` (counts from
         the published frailty estimates); ``synthetic-panel`` and ``synthetic-robinson-panel``
-        (5,000 people seen every two years); ``synthetic-lee-carter`` (deaths and health).
+        (5,000 people seen every two years); ``synthetic-lee-carter`` (deaths and health);
+        ``insurer`` (episodes of 20,000 policies, with rates that depend on time on claim), and
+        its ``insurer-census`` and ``insurer-claims`` as DataFrames.
     """
-    if name not in EXAMPLES:
-        raise InputError(unknown("example", name, EXAMPLES))
-    data = EXAMPLES[name]()
-    info = data.info.replace(name=PREFIX + name, source=DataSource(path=PREFIX + name))
-    return dataclasses.replace(data, info=info)
+    return insurer_files()[TABLES.index(name)] if name in TABLES else _data(name)
+
+
+def example_table(path: str) -> pd.DataFrame | None:
+    """The insurer's file that ``example:NAME`` stands for, if it stands for one."""
+    names = [PREFIX + name for name in TABLES]
+    return insurer_files()[names.index(path)] if path in names else None
 
 
 def open_data(source: DataSource, model: Model) -> Data:
@@ -83,5 +104,5 @@ def open_data(source: DataSource, model: Model) -> Data:
     given = source.model_dump(exclude_defaults=True)
     if idle := given.keys() - {"path", "years", "ages", "sex"}:
         raise InputError(f"{listing(sorted(idle))} cannot apply to an example")
-    data = select(example(source.path.removeprefix(PREFIX)), source.years, source.ages, source.sex)
+    data = select(_data(source.path.removeprefix(PREFIX)), source.years, source.ages, source.sex)
     return dataclasses.replace(data, info=data.info.replace(source=source))

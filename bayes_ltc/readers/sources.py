@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.select import select
 from bayes_ltc.data.surfaces import Surfaces
-from bayes_ltc.readers import counts, panels
+from bayes_ltc.readers import counts, episodes, panels
 from bayes_ltc.readers.surfaces import read_surfaces
 from bayes_ltc.readers.surveys.clhls import read_clhls
 from bayes_ltc.readers.surveys.hrs import read_hrs
@@ -34,20 +35,35 @@ def _layout(source: DataSource) -> dict[str, Any]:
     return {name: getattr(source, name) for name in Layout.model_fields}
 
 
-def _counts_or_panel(source: DataSource) -> Counts | Panel:
+def _by_its_columns(source: DataSource) -> Counts | Panel | Episodes:
     _refuse(source, _SURVEY, "without a survey: give --survey NAME (survey='NAME' in TOML)")
-    known = (*counts.COLUMNS, *panels.COLUMNS)
+    known = (*counts.COLUMNS, *panels.COLUMNS, *episodes.COLUMNS)
     table = read_table(source.path, Layout(**_layout(source)), known)
-    like_counts = sum(name in table for name in ("from", "to", "count", "exposure")) / 4
-    like_panel = sum(name in table for name in ("id", "state")) / 2
-    if max(like_counts, like_panel) < 0.5:
+    like_counts, like_panel = counts.likeness(table), panels.likeness(table)
+    like_episodes = episodes.likeness(table)
+    if "end_reason" in table and max(like_counts, like_panel, like_episodes) < 1:
+        raise InputError(
+            f"{table.name} looks like an insurer's census or claims. Make episodes of the two with "
+            "prepare CENSUS --claims CLAIMS --start DATE --end DATE (read_experience in Python)"
+        )
+    if max(like_counts, like_panel, like_episodes) < 0.5:
         raise InputError(
             f"{table.name} is neither counts (from, to, count, exposure) nor a panel (id, state, "
-            f"and year, date or age). Its columns are {listing(table.frame.columns, 20)}. Name "
-            f"them as in {column_option('id')}, or give --survey for a survey's own file"
+            "and year, date or age) nor episodes (id, state, to, start, end). Its columns are "
+            f"{listing(table.frame.columns, 20)}. Name them as in {column_option('id')}, or give "
+            "--survey for a survey's own file"
         )
-    if like_counts >= like_panel:
+    if like_counts >= max(like_panel, like_episodes):
         return counts.counts_from(table)
+    nearly_episodes = like_episodes >= 0.8 and "to" not in table
+    visited = any(name in table for name in ("year", "date", "age"))
+    if like_episodes >= like_panel or (nearly_episodes and not visited):
+        return episodes.episodes_from(table)
+    if nearly_episodes:
+        table.doubts.append(
+            f"{table.name} is read as visits, although its rows have a start and an end. If they "
+            "are stays, add a column to with the state entered at each end; if not, remove those."
+        )
     return panels.panel_from(table)
 
 
@@ -72,9 +88,9 @@ def _survey(source: DataSource, model: MultiState) -> Panel:
     )
 
 
-def _multi_state(source: DataSource, model: MultiState) -> Counts | Panel:
+def _multi_state(source: DataSource, model: MultiState) -> Counts | Panel | Episodes:
     _refuse(source, _SURFACES, "with a multi-state model, only with lee-carter")
-    data = _survey(source, model) if source.survey else _counts_or_panel(source)
+    data = _survey(source, model) if source.survey else _by_its_columns(source)
     return select(data, source.years, source.ages, source.sex)
 
 
@@ -94,11 +110,11 @@ def _surfaces(source: DataSource) -> Surfaces:
     )
 
 
-def load_source(source: DataSource, model: Model) -> Counts | Panel | Surfaces:
+def load_source(source: DataSource, model: Model) -> Counts | Panel | Episodes | Surfaces:
     """Read the files of a source as the kind of data that the model takes.
 
-    Counts and panels are told apart by their columns. The result's ``info.source`` has absolute
-    paths, so that the data can be found again from another folder.
+    Counts, panels and episodes are told apart by their columns. The result's ``info.source`` has
+    absolute paths, so that the data can be found again from another folder.
     """
     data = _surfaces(source) if isinstance(model, LeeCarter) else _multi_state(source, model)
     paths = {

@@ -13,7 +13,7 @@ RATES = {"H->D": 0.2, "D->H": 0.5, "H->Dead": 0.05, "D->Dead": 0.2}
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_examples_are_seeded_and_labelled(name):
     assert bl.example(name).digest == bl.example(name).digest
-    assert bl.example(name).info.synthetic == name.startswith("synthetic")
+    assert bl.example(name).info.synthetic == (name != "hrs-1998-2010")
 
 
 def test_the_hrs_counts_have_the_totals_of_fong_et_al():

@@ -7,7 +7,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Data: [data.md, surveys.md]
+  - Data: [data.md, claims.md, surveys.md]
   - Models: [models.md, panels.md, lee-carter.md, comparison.md]
   - Results: [pricing.md, report.md, studies.md]
   - Evidence: [validation.md, crosscheck.md, calibration.md, performance.md, peers.md]

@@ -1,10 +1,16 @@
 """Small tables written in a line, for the tests of readers and of what is done to data."""
 
 import pandas as pd
+import pytest
 
 from bayes_ltc.readers.panels import read_panel
+from bayes_ltc.spec.errors import ResultWarning
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.reading import read_table
+
+
+def doubt(words):
+    return pytest.warns(ResultWarning, match=words)
 
 
 def panel(text, header="id,year,state", **layout):

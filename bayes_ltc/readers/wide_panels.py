@@ -1,8 +1,14 @@
 """Panels with one row a person and a column for each wave."""
 
+import dataclasses
 import re
 from collections import defaultdict
 
+import pandas as pd
+
+from bayes_ltc.readers.visit_deaths import death_headers
+from bayes_ltc.readers.visit_times import is_calendar
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.tables.headers import ALIASES, fold, squash
 from bayes_ltc.tables.table import Table
 
@@ -11,6 +17,7 @@ _SUFFIXED = re.compile(rf"(?P<stem>.*?[^\W\d_])(?:[_.\-]+{_WAVE}?[_.\-]?)?\(?(?P
 _PREFIXED = re.compile(rf"{_WAVE}?[_.\-]?(?P<wave>\d+)[_.\-]*(?P<stem>[^\W\d_].*)")
 _YEAR_ALONE = re.compile(r"[xy]?(?P<stem>)(?P<wave>(?:19|20)\d\d)")
 _OURS = ("state", "age", "year", "date", "weight", "exact", "sex")
+_ENTRY_AGES = ("age", "entry_age", "age_at_entry", "baseline_age", "age_baseline")
 
 
 def _split(header: str) -> tuple[str, int] | None:
@@ -43,3 +50,87 @@ def waves_of(table: Table) -> dict[int, dict[str, str]]:
                 waves[wave][names.get(squash(stem), stem)] = header
     seen = {wave: columns for wave, columns in sorted(waves.items()) if "state" in columns}
     return seen if len(seen) > 1 else {}
+
+
+def _stack(table: Table, headers: list[str | None], rows: pd.Index) -> tuple[pd.Series, pd.Series]:
+    """The waves' columns end to end, and the cells stored as numbers if others are text."""
+    kinds = {table[header].dtype.kind for header in headers if header and table.has(header)}
+    plain = kinds <= set("iuf") or kinds == {"M"}
+    blank = pd.Series(index=table.frame.index, dtype=float if plain else "str")
+    cells, typed = [], []
+    for header in headers:
+        if not header or not table.has(header):
+            cells.append(blank.astype("datetime64[us]") if kinds == {"M"} else blank)
+            typed.append(blank.astype(float))
+            continue
+        cells.append(table[header] if plain else table.text(header))
+        own = table[header] if table[header].dtype.kind in "iuf" else table.typed.get(header)
+        typed.append((blank if plain or own is None else own.reindex(blank.index)).astype(float))
+    return pd.concat(cells).set_axis(rows), pd.concat(typed).set_axis(rows).dropna()
+
+
+def _per_person(table: Table, dated: set[str]) -> dict[str, str]:
+    """Our names for the columns that a wide table has once: ages at entry, births and deaths."""
+    headers = {squash(header): header for header in table.frame.columns}
+    found = death_headers(table)
+    if "age" not in dated and not table.has("birth_date"):
+        for ours, others in (("entry_age", _ENTRY_AGES), ("birth_year", ("birth_year", "yob"))):
+            if own := [headers[squash(each)] for each in others if squash(each) in headers]:
+                found[ours] = own[0]
+                break
+    return found
+
+
+def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
+    """A wide table as a long one, with a column ``wave``. Its rows name their waves."""
+    names = list(dict.fromkeys(name for columns in waves.values() for name in columns))
+    own = {header for columns in waves.values() for header in columns.values()}
+    once = _per_person(table, set(names))
+    shared = table.part(once, without={*own, *names, "wave"})
+    if "id" not in shared:
+        named = table.row_names
+        shared.frame["id"] = table.frame.index if named is None else named
+    rows = pd.Index([f"{row} (wave {wave})" for wave in waves for row in table.frame.index])
+    columns, typed, labels = {}, {}, dict(shared.labels)
+    for name in shared.frame.columns:
+        columns[name] = pd.concat([shared.frame[name]] * len(waves)).set_axis(rows)
+        if name in shared.typed:
+            cells = shared.typed[name].reindex(table.frame.index)
+            typed[name] = pd.concat([cells] * len(waves)).set_axis(rows).dropna()
+    for name in names:
+        headers = [each.get(name) for each in waves.values()]
+        source = table if name in _OURS else table.lenient()
+        columns[name], numbers = _stack(source, headers, rows)
+        if len(numbers):
+            typed[name] = numbers
+        for header in filter(table.labels.__contains__, headers):
+            labels[name] = labels.get(name, {}) | table.labels[str(header)]
+    wave = columns["wave"] = pd.Series(pd.Index(waves).repeat(len(table.frame)), rows)
+    given = {ours: theirs for ours, theirs in table.layout.columns.items() if ours not in names}
+    for name in set(names).intersection(_OURS):
+        header = next(each[name] for each in waves.values() if name in each)
+        if name in table.layout.columns:
+            header = fold(table.layout.columns[name])
+        if name != "weight" or name in table.layout.columns:
+            given[name] = (_split(header) or (name,))[0]
+    if "date" not in names and "year" not in names:
+        if is_calendar(wave) or (table.layout.time_unit and "age" not in names):
+            columns.pop("date", None)
+            columns["year"] = wave
+        elif "age" not in names:
+            raise InputError(
+                f"{table.name} does not say when its waves were ({listing(waves)}): add a column "
+                f"such as date_{min(waves)} or age_{min(waves)} for each. If the numbers are times "
+                "since entry, give their unit, as in --time-unit months (time_unit='months')"
+            )
+    layout = table.layout.replace(columns=given | once)
+    return dataclasses.replace(
+        shared, frame=pd.DataFrame(columns), typed=typed, labels=labels, layout=layout
+    )
+
+
+def unvisited(table: Table, waves: dict[int, dict[str, str]]) -> pd.Series:
+    """The rows of a stacked table for waves that a person missed: no state, and no own time."""
+    own = {name for columns in waves.values() for name in columns} & {"date", "year", "age"}
+    empty = table.frame[["state", *own]].isna().all(axis=1)
+    return empty & (bool(own) or table.layout.blank_state != "alive")

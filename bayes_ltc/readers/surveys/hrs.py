@@ -208,7 +208,9 @@ def read_hrs(
         if ours not in spare
     } | {"synthetic"}
     known = [*preset.variables["id"], *preset.variables["sex"]]
-    table = read_table(path, Layout(**layout), known, keep=wanted.__contains__)
+    table = read_table(
+        path, Layout(**layout), known, keep=wanted.__contains__, special_missing=bool(preset.spared)
+    )
     account = Account.of(table)
     file = SurveyFile(table, preset, account)
     for ours in ("id", "status", *(name for name in variables or {} if name not in spare)):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from bayes_ltc.readers.surveys.clhls import read_clhls
@@ -57,6 +58,13 @@ def test_charls_spares_the_healthy_its_questions(saved, code):
     path = saved(frame.to_csv(index=False))
     assert states(read_hrs(path, survey="charls")) == "H alive H"
     assert states(read_hrs(path, survey="elsa")) == "alive alive H"
+
+
+def test_statas_own_codes_reach_the_reader(tmp_path):
+    names, path = [f"r1{adl}" for adl in ADLS], tmp_path / "charls.dta"
+    frame = harmonised(2, **{name: ["a", 1] for name in names})
+    pyreadstat.write_dta(frame, path, missing_user_values={name: ["a"] for name in names})
+    assert states(read_hrs(path, survey="charls")) == "H H H D H H"
 
 
 def test_an_export_of_charls_that_lost_its_codes_is_doubted():

@@ -55,3 +55,26 @@ def generator(model, rates):
     for (source, target), rate in zip(model.pairs, rates, strict=True):
         matrix[model.states.index(source), model.states.index(target)] = rate
     return matrix - np.diag(matrix.sum(axis=1))
+
+
+def banded(rates, edges, **settings):
+    """One draw whose rates depend on duration alone: {"H->D": 0.1, "D->H": [3, 1, 0.2], ...}."""
+    settings = {"disabled": ["D"], "terms": [], "duration_months": edges} | settings
+    model = bl.MultiState(transitions=list(rates), **settings)
+    values = np.zeros((1, len(rates), len(model.all_terms)))
+    for row, (transition, by_band) in enumerate(rates.items()):
+        places = [model.all_terms.index(term) for term in model.terms_of(transition)]
+        values[0, row, places] = np.diff(np.log(np.atleast_1d(by_band)), prepend=0.0)
+    return fit_with(model, values)
+
+
+def with_steps(fit, edges, steps, draws=1):
+    """A fit's first draws with bands added: ``steps`` has each transition's log steps."""
+    model = fit.model.replace(duration_months=edges)
+    old = fit.draws._replace(**{k: v[:draws] for k, v in fit.draws._asdict().items()})
+    values = np.zeros((len(old.coefficients), len(model.transitions), len(model.all_terms)))
+    values[..., [model.all_terms.index(term) for term in fit.model.all_terms]] = old.coefficients
+    for transition, own in steps.items():
+        places = [model.all_terms.index(t) for t in model.terms_of(transition) if t in model.steps]
+        values[:, model.transitions.index(transition), places] = own
+    return fit_with(model, values, old.loading, old.frailty, years=fit.record.years)

@@ -40,7 +40,7 @@ def quantity_name(quantity: str) -> str:
 
 
 def quantity_unit(quantity: str) -> str:
-    """``years``, ``months``, ``share``, or else ``amount``: money, in the currency of the benefits."""
+    """``years``, ``months``, ``share``, or else ``amount``, in the benefits' currency."""
     if quantity in _YEARS or quantity.startswith("years_in_"):
         return "years"
     if quantity in _MONTHS:

@@ -24,7 +24,12 @@ _CURVES = {
     "disability_free_survival": "Alive and not disabled",
     "healthy_survival": "Alive and healthy",
 }
-_AXES = {"years": "Years", "share": "Share", "amount": "Amount (currency of the benefits)"}
+_AXES = {
+    "months": "Months",
+    "years": "Years",
+    "share": "Share",
+    "amount": "Amount (currency of the benefits)",
+}
 _LIVES_A_PANEL = 4
 
 

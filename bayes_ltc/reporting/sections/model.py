@@ -65,9 +65,7 @@ def _multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
             "together from one period to the next."
         )
     for state in model.duration_months:
-        if edges := [
-            str(month) for month in model.bands_of(state) if month in model.steps.values()
-        ]:
+        if edges := [str(m) for m in model.bands_of(state) if m > model.unseen_months(state)]:
             text += (
                 f" Every exit from {state} also takes a step in its log rate after "
                 f"{in_words(edges)} months in that state: the coefficients past_month."

@@ -195,8 +195,10 @@ class MultiState(StateGraph):
     def _check_priors(self) -> None:
         names = [*self.parameters, *["dispersion"] * self.overdispersion]
         names += [f"{c.term}[{each}]" for c in self.coefficients for each in c.transitions]
+        # Until the data say which covariates are factors, any of them may have levels.
+        levels = tuple(f"{name}_" for name in self.covariates if name not in self.covariate_scales)
         for name, prior in self.priors.items():
-            if name not in names:
+            if name not in names and not name.startswith(levels):
                 raise ValueError(unknown("prior", name, names))
             if isinstance(prior, RateBetween) and not name.startswith(("intercept", "dispersion")):
                 raise ValueError(f"the prior {name!r} is on a slope: give it a mean and sd")

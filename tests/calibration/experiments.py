@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.calibration import leecarter, multistate
+from tests.calibration import durations, leecarter, multistate
 
 SAMPLER = {"chains": 2, "draws": 400, "tune": 200, "progress": False}
 RANKED_DRAWS = 99
@@ -15,6 +15,7 @@ CONTROL = "midpoint-control"
 EXPERIMENTS = {
     "frailty": multistate.frailty_counts,
     "panel": partial(multistate.panel, people=80),
+    "duration": durations.episodes,
     "lee-carter": leecarter.surfaces,
     "grouped-panel": partial(multistate.panel, people=3000),
     CONTROL: partial(multistate.panel, people=3000, likelihood="midpoint"),

@@ -14,7 +14,7 @@ from bayes_ltc.study.jobs import Failure, Job, work_through
 from bayes_ltc.study.pools import open_pool
 from bayes_ltc.study.store import Store, digest, file_digest
 from bayes_ltc.tables.writing import write_table
-from tests.calibration import experiments, leecarter, multistate, verdicts
+from tests.calibration import durations, experiments, leecarter, multistate, verdicts
 
 SIGNIFICANCE = 0.01
 
@@ -22,7 +22,8 @@ SIGNIFICANCE = 0.01
 def replications(name, options):
     """The replications that finished, and the reasons of those that failed."""
     store = Store(options.out / "cache")
-    code = [file_digest(module.__file__) for module in (experiments, leecarter, multistate)]
+    modules = experiments, durations, leecarter, multistate
+    code = [file_digest(module.__file__) for module in modules]
     keys = [digest(code, source_version(), name, number) for number in range(options.replications)]
     queue = deque(
         Job(key, experiments.replicate, lambda number=number: (name, number))

@@ -17,7 +17,7 @@ from bayes_ltc.inference.sampler.environment import in_double_precision
 from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
@@ -64,14 +64,21 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
         sampled = sample_lee_carter(model, data, settings, progress)
     else:
         raise InputError(f"give a model such as three_state() first, not {type(model).__name__}")
+    facts = dict(sampled.facts)
+    diagnostics = diagnose(sampled.posterior, sampled.statistics, sampled.grouping_error)
+    diagnostics = diagnostics.replace(unidentified=facts.pop("unidentified", ()))
     record = Record(
-        **sampled.facts,
+        **facts,
         digest=data.digest,
         sampler=settings,
-        diagnostics=diagnose(sampled.posterior, sampled.statistics, sampled.grouping_error),
+        diagnostics=diagnostics,
         versions={name: version(name) for name in _LIBRARIES},
     )
     groups = {"posterior": sampled.posterior, "sample_stats": sampled.statistics}
     result = Fit(sampled.model, xr.DataTree.from_dict(groups | cell_groups(sampled.cells)), record)
-    raise_warnings(result)
+    if isinstance(model, LeeCarter):
+        raise_warnings(result)
+    elif not result.converged:
+        # The rest were raised as they were found.
+        warn(result.verdict)
     return result

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from bayes_ltc.data.info import DataInfo
 from bayes_ltc.spec.base import Spec, added
+from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.sampler import Sampler
 
 MAX_R_HAT = 1.01
@@ -19,6 +20,7 @@ class Diagnostics(Spec):
 
     ``grouping_error`` is the SD, over draws, of the ungrouped minus the grouped log-likelihood of
     a panel. It bounds the shift of any posterior mean, in posterior SDs, to first order.
+    ``unidentified`` are the transitions whose rates the data cannot tell.
     """
 
     r_hat: float
@@ -27,26 +29,31 @@ class Diagnostics(Spec):
     divergences: int
     worst_parameter: str
     grouping_error: float | None = None
+    unidentified: tuple[str, ...] = added(())
 
     @property
     def problems(self) -> list[str]:
         """What is wrong, each with what to try."""
-        found = []
+        size = min(self.ess_bulk, self.ess_tail)
+        remedies = {}
         if self.r_hat > MAX_R_HAT:
-            found.append(
+            remedies[
                 f"the chains disagree (R-hat {self.r_hat:.3f} for {self.worst_parameter}, above "
-                f"{MAX_R_HAT}): raise draws and tune, or use fewer terms"
-            )
-        if (size := min(self.ess_bulk, self.ess_tail)) < MIN_EFFECTIVE_SIZE:
-            found.append(
-                f"there are too few effective draws ({size:.0f}, below {MIN_EFFECTIVE_SIZE}): "
-                "raise draws"
-            )
+                f"{MAX_R_HAT})"
+            ] = "raise draws and tune, or use fewer terms"
+        if size < MIN_EFFECTIVE_SIZE:
+            few = f"there are too few effective draws ({size:.0f}, below {MIN_EFFECTIVE_SIZE})"
+            remedies[few] = "raise draws"
         if self.divergences:
-            found.append(
-                f"{self.divergences} draws diverged: tighten the priors of rarely seen "
-                "transitions, or set target_accept above 0.99"
+            remedies[f"{self.divergences} draws diverged"] = (
+                "tighten the priors of rarely seen transitions, or set target_accept above 0.99"
             )
+        found = [f"{symptom}: {remedy}" for symptom, remedy in remedies.items()]
+        if found and self.unidentified:
+            found = [
+                f"{' and '.join(remedies)}: the data do not identify the rate of "
+                f"{listing(self.unidentified, 20)}, which longer sampling cannot mend"
+            ]
         if (self.grouping_error or 0) > MAX_GROUPING_ERROR:
             found.append(
                 f"grouping intervals moved the log-likelihood (SD {self.grouping_error:.2f}): "
@@ -68,8 +75,8 @@ class Record(Spec):
     """A fit's provenance.
 
     ``years`` are the starts of the first and last observed periods, ``ages`` the range observed,
-    and ``notes`` the reasons for care that go with every result. ``doubts`` are signs, seen only
-    in the posterior, that the answer is wrong.
+    and ``notes`` the reasons for care that go with every result. ``doubts`` are signs, found in
+    fitting and not in reading, that the answer is wrong.
     """
 
     kind: Literal["counts", "panel", "surfaces", "published", "prior"]

@@ -16,7 +16,9 @@ from bayes_ltc.inference.multistate.count_totals import (
     transition_of,
 )
 from bayes_ltc.inference.multistate.declaration import declare
+from bayes_ltc.inference.multistate.doubts import Doubts
 from bayes_ltc.inference.multistate.frailty_coordinates import Residuals
+from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.panel_grouping import PanelLikelihood, panel_likelihood
 from bayes_ltc.inference.multistate.panel_intervals import Segments
 from bayes_ltc.inference.multistate.parameters import Parameters
@@ -29,18 +31,9 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sampler import Sampler
 
-
-def unseen_transitions(model: MultiState, cells: Counts) -> list[str]:
-    transition = transition_of(model, cells.table)
-    events = np.bincount(transition, cells.table["count"], len(model.transitions))
-    return [
-        f"No {name} transition was seen, so its prior decides its rate."
-        for name, count in zip(model.transitions, events, strict=True)
-        if count == 0
-    ]
-
-
 _FEW_LEVELS = 10
+_MIDWAY = "Transitions are dated midway between visits, which understates disability."
+_WEIGHTED = "Survey weights make this a pseudo-posterior, whose intervals are too narrow."
 
 
 class Prepared(NamedTuple):
@@ -50,6 +43,7 @@ class Prepared(NamedTuple):
     periods: int
     panel: PanelLikelihood | None
     declaration: Declaration
+    information: Information
 
 
 def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
@@ -64,23 +58,33 @@ def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
     return guess
 
 
-def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
+def _resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel, Counts]:
     model, data = resolve(model, given)
     if isinstance(data, Panel) and model.overdispersion:
         raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
     cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
+    return model, data, cells
+
+
+def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
+    return _prepared(*_resolved(model, given), group=group)
+
+
+def _prepared(model: MultiState, data: Counts | Panel, cells: Counts, *, group: bool) -> Prepared:
     free, periods = Parameters.of(model), period_count(model, data)
     events, guess = events_by_period(model, cells, periods), _first_guess(free, cells)
     likelihood: Counts | CellTotals | Segments
     if isinstance(data, Panel):
         panel = panel_likelihood(model, data, events, guess, group=group)
         likelihood, mode = panel.sampled, panel.mode
+        information = Information(free, likelihoods.panel_segments, likelihood, periods, mode.point)
     else:
         panel, totals = None, cell_totals(model, data, periods)
         likelihood = data if model.overdispersion else totals
         mode = free.mode(likelihoods.cell_totals, totals, guess, periods)
+        information = Information(free, likelihoods.cell_totals, totals, periods, mode.point)
     declaration = declare(model, likelihood, mode.point, Residuals(events, mode.excess))
-    return Prepared(model, data, cells, periods, panel, declaration)
+    return Prepared(model, data, cells, periods, panel, declaration, information)
 
 
 def _shareable(model: MultiState, cells: Counts) -> Counts:
@@ -95,9 +99,18 @@ def _shareable(model: MultiState, cells: Counts) -> Counts:
 
 
 def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress: bool) -> Sampled:
-    model, used, cells, periods, panel, declaration = prepare(
-        given, data, group=sampler.group_intervals
+    """Doubts are raised as they are found, which for most is before sampling."""
+    model, used, cells = _resolved(given, data)
+    found = Doubts(model, used, cells)
+    found.check_data(data)
+    if isinstance(data, Panel) and isinstance(used, Counts):
+        found.tell(notes=[_MIDWAY])
+    if isinstance(data, Panel) and "weight" in data.table:
+        found.tell(notes=[_WEIGHTED])
+    *_, periods, panel, declaration, information = _prepared(
+        model, used, cells, group=sampler.group_intervals
     )
+    found.check_mode(information)
     if progress and panel and panel.is_slow and sampler.group_intervals:
         print("These intervals cannot be grouped well, so sampling will be slow.", file=sys.stderr)
     values, statistics, seconds = sample(declaration, sampler, sampler.seed, progress)
@@ -106,11 +119,7 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
     if model.overdispersion:
         posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
     table, span = used.table, observed_periods(model, used)
-    notes = unseen_transitions(model, cells)
-    if isinstance(data, Panel) and not panel:
-        notes.append("Transitions are dated midway between visits, which understates disability.")
-    if isinstance(data, Panel) and "weight" in data.table:
-        notes.append("Survey weights make this a pseudo-posterior, whose intervals are too narrow.")
+    found.check_answer(draws, periods)
     facts = {
         "kind": "panel" if isinstance(data, Panel) else "counts",
         "data": used.info,
@@ -118,7 +127,9 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
         "ages": (table["age"].min() // 1, table["age"].max() // 1) if "age" in table else None,
         "sexes": sorted(table["sex"].dropna().unique()) if "sex" in table else (),
         "sampling_seconds": seconds,
-        "notes": notes,
+        "notes": found.notes,
+        "doubts": found.doubts,
+        "unidentified": found.unidentified,
     }
     stored = _shareable(model, cells) if isinstance(data, Panel) else cells
     error = panel.grouping_error(model, draws, periods) if panel else None

@@ -91,7 +91,7 @@ def test_overdispersion_widens_a_fit_that_lacks_curvature(hrs_fit):
 
 def test_a_transition_without_events_fits_with_a_warning():
     table = HRS.table.assign(count=lambda t: t["count"].where(t["to"] != "H", 0))
-    with pytest.warns(bl.ResultWarning, match="No D->H transition was seen, so its prior decides"):
+    with pytest.warns(bl.ResultWarning, match="No D->H transition was seen.*towards nothing"):
         fit = bl.fit(bl.three_state(), bl.read_counts(table))
     assert any("D->H" in message for message in bl.price(fit, MAN).attrs["warnings"])
 

@@ -1,0 +1,268 @@
+"""Setting a data set's crude rates and times against what is possible for people."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.plausibility import (
+    FEMALE_MORTALITY,
+    deaths_of,
+    possible_death_rates,
+    typical_death_rate,
+)
+from bayes_ltc.data.visits import clock_of, firsts, people_of
+from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.spec.multistate import MultiState
+
+_CHANCE = 0.005
+"""A rate is out of bounds only if Poisson noise would put it there less often than this."""
+_FLATLY = 10.0
+"""How many times beyond a bound is refused."""
+_SLOWEST, _SLOWEST_IF_DISABLED = 0.005, 0.02
+"""Rates a year of leaving a state. Slower ones imply stays of centuries."""
+_FASTEST_INCEPTION, _FASTEST = 6.0, 120.0
+_DISABLED = 3.5
+"""The factor on the least mortality of the disabled."""
+_YOUNG, _TOO_DEADLY_FOR_THE_YOUNG = 30.0, 20.0
+_LONG_STUDY, _LONG_GAP = 45.0, 12.0
+
+_TIME_UNIT = "--time-unit months, weeks or days (time_unit= in Python or TOML)"
+_AS_MEANT = " If all is as meant, give --time-unit years."
+_SWAP = "--column count=exposure --column exposure=count, or the file's own names for them"
+
+
+class Finding(NamedTuple):
+    """Something ``impossible`` or only unlikely; ``of_units`` if stating the unit can settle it."""
+
+    text: str
+    impossible: bool = False
+    of_units: bool = True
+
+
+class Events(NamedTuple):
+    """The events in some cells, and their years at risk."""
+
+    count: float
+    years: pd.Series
+
+    @classmethod
+    def of(cls, cells: pd.DataFrame) -> "Events":
+        # The exits of one state share their time at risk.
+        exits = cells.groupby("from")["to"].transform("nunique")
+        return cls(float(cells["count"].sum()), cells["exposure"] / exits)
+
+    def mean(self, values: np.ndarray | float) -> float:
+        return float((self.years * values).sum() / self.years.sum())
+
+    @property
+    def rate(self) -> float:
+        return self.count / float(self.years.sum())
+
+    @property
+    def least(self) -> float:
+        lower = gammaincinv(self.count, _CHANCE) if self.count else 0.0
+        return float(lower / self.years.sum())
+
+    @property
+    def most(self) -> float:
+        return float(gammaincinv(self.count + 1, 1 - _CHANCE) / self.years.sum())
+
+    def __str__(self) -> str:
+        totals = self.count, self.years.sum()
+        count, years = (f"{n:,.0f}" if n >= 10 else f"{n:.2g}" for n in totals)
+        return f"{self.rate:.3g} a year ({count} in {years} years)"
+
+
+def _fractional(values: pd.Series) -> float:
+    """The share of the values above 0 that are not whole."""
+    return float((values[values > 0] % 1 > 0).mean())
+
+
+def _shares_counts(table: pd.DataFrame) -> bool:
+    """Whether the exits of a state have the same count, as they should have the same exposure."""
+    keys = [name for name in table if name not in ("to", "count", "exposure")]
+    cells = table[table["count"] > 0].groupby(keys, dropna=False)
+    kinds = cells[["to", "count", "exposure"]].nunique().query("to > 1")
+    return len(kinds) >= 5 and ((kinds["count"] == 1) & (kinds["exposure"] > 1)).mean() > 0.8
+
+
+def _columns(table: pd.DataFrame) -> Iterator[Finding]:
+    """Counts and exposures that are something else."""
+    counts, exposures = table["count"][table["count"] > 0], table["exposure"]
+    if counts.sum() > exposures.sum():
+        certain = _shares_counts(table)
+        if certain or (_fractional(exposures) == 0 and _fractional(counts) > 0.5):
+            text = (
+                f"The columns count and exposure seem to be swapped: there are {counts.sum():,.0f} "
+                f"events in {exposures.sum():,.0f} years, and the events look like years at risk. "
+                f"If so, give {_SWAP}."
+            )
+            yield Finding(text, certain)
+    if len(counts) >= 3 and _fractional(counts) > 0.9:
+        per_head = exposures.nunique() == 1 and exposures.iloc[0] <= 1
+        if per_head or ((counts < 1).mean() > 0.9 and exposures.median() > 10):
+            text = (
+                f"The column count holds fractions such as {counts.median():.2g}, which look like "
+                "rates and not numbers of events. Give the events (each rate times its exposure) "
+                "and the real years at risk, or name their column with --column count=THEIRS."
+            )
+            yield Finding(text, of_units=False)
+
+
+def _follow_up(table: pd.DataFrame, model: MultiState) -> Iterator[Finding]:
+    """Times since entry, which no dates vouch for."""
+    remedy = f"If the times are not in years, give {_TIME_UNIT}."
+    if "age" in table and (ancient := table["age"] > MAX_AGE).any():
+        text = f"The times lead to ages over {MAX_AGE} for {people_of(table, ancient)}. {remedy}"
+        yield Finding(text, impossible=True)
+    if "age" in table or table["year"].min() > 1500:
+        return
+    first, dead = firsts(table), [state.casefold() for state in model.dead_states]
+    elapsed = table["year"] - table["year"].where(first).ffill()
+    gaps = table["year"].diff()[~first & ~table["state"].str.casefold().isin(dead)]
+    if elapsed.max() > _LONG_STUDY:
+        bound = MAX_AGE if elapsed.max() > MAX_AGE else _LONG_STUDY
+        text = (
+            f"Follow-up lasts up to {elapsed.max():,.0f} years, and over {bound:g} for "
+            f"{people_of(table, elapsed > bound)}. {remedy}"
+        )
+        yield Finding(text, impossible=bound == MAX_AGE)
+    elif gaps.median() >= _LONG_GAP or (gaps.median() >= 3 and _in_quarters(elapsed[gaps.index])):
+        yield Finding(
+            f"Visits are about {gaps.median():.3g} years apart, for up to {elapsed.max():.3g} "
+            f"years. {remedy}"
+        )
+
+
+def _in_quarters(times: pd.Series) -> bool:
+    """Whether visits keep to a schedule such as 6, 12, 18 and 24."""
+    return bool(times.max() >= 24 and (times % 3 == 0).mean() > 0.9)
+
+
+def _least_mortality(cells: pd.DataFrame, model: MultiState) -> np.ndarray:
+    disabled = cells["from"].isin(model.disabled).to_numpy()
+    if "age" not in cells:
+        return np.where(disabled, _DISABLED, 1) * _SLOWEST
+    female = (cells["sex"] == "female").to_numpy() if "sex" in cells else False
+    least = possible_death_rates(cells["age"])[0]
+    return least * np.where(female, FEMALE_MORTALITY, 1) * np.where(disabled, _DISABLED, 1)
+
+
+def _mortality(cells: pd.DataFrame, model: MultiState, slow: str, fast: str) -> Iterator[Finding]:
+    deaths, aged = Events.of(cells), "age" in cells
+    most = deaths.mean(possible_death_rates(cells["age"] if aged else 100)[1])
+    least = deaths.mean(_least_mortality(cells, model))
+    typical = deaths.mean(typical_death_rate(cells["age"])) if aged else np.nan
+    seen = f"The death rate is {deaths}"
+    if aged:
+        seen += f", against about {typical:.2g} in a population of these ages"
+    if deaths.most < least:
+        seen += "" if aged else ", which suits only people under about 55"
+        # Without ages these may be children, and a graph may have only one cause of death.
+        flatly = aged and deaths.count >= 30 and deaths.most < least / _FLATLY**2
+        yield Finding(f"{seen}. {slow} Otherwise deaths may be missing.", flatly)
+    elif aged and _misaged(cells, model) and deaths.rate < 2:
+        yield Finding(
+            f"{seen}, which run from {cells['age'].min():.3g} to {cells['age'].max():.3g}. If the "
+            "ages are centred, scaled or codes for bands, give them in years (--column age=THEIRS)."
+            " If these people are so young, set reference_age in the model to an age among theirs: "
+            f"the priors are stated at {model.reference_age:g}.",
+            of_units=False,
+        )
+    elif deaths.least > most:
+        yield Finding(f"{seen}. {fast}", deaths.least > _FLATLY * max(most, 1))
+
+
+def _misaged(cells: pd.DataFrame, model: MultiState) -> bool:
+    """Whether the young die as the old do, in a model that was not meant for the young."""
+    able = cells[~cells["from"].isin(model.disabled)]
+    if able.empty or model.reference_age <= cells["age"].max():
+        return False
+    deaths = Events.of(able)
+    typical = deaths.mean(typical_death_rate(able["age"]))
+    return deaths.mean(able["age"]) < _YOUNG and deaths.least > _TOO_DEADLY_FOR_THE_YOUNG * typical
+
+
+def _too_fast(cells: pd.DataFrame, model: MultiState, fast: str) -> Iterator[Finding]:
+    for (source, to), part in cells.groupby(["from", "to"]):
+        name, events = f"{source}->{to}", Events.of(part)
+        most = _FASTEST_INCEPTION if model.kind_of(name) == "inception" else _FASTEST
+        if events.least > most:
+            yield Finding(f"The rate of {name} is {events}. {fast}")
+
+
+def _too_slow(cells: pd.DataFrame, model: MultiState, slow: str) -> Iterator[Finding]:
+    """Without deaths to go by: stays that would outlast any life."""
+    exits = {str(state): Events.of(part) for state, part in cells.groupby("from")}
+    exits = {state: events for state, events in exits.items() if events.count}
+    least = _SLOWEST
+    if "age" in cells:
+        least = min(least, Events.of(cells).mean(typical_death_rate(cells["age"])) / 10)
+    stuck = [s for s in model.disabled if s in exits and exits[s].most < _SLOWEST_IF_DISABLED]
+    if all(events.most < least for events in exits.values()):
+        stuck = list(exits)
+    if stuck:
+        state = max(stuck, key=lambda each: exits[each].rate)
+        yield Finding(
+            f"People leave {listing(stuck)} at no more than {exits[state]}, so a stay would last "
+            f"{1 / exits[state].rate:,.0f} years. {slow}"
+        )
+
+
+def _findings(model: MultiState, data: Counts | Panel, counts: Counts) -> Iterator[Finding]:
+    """The most telling come first."""
+    if isinstance(data, Counts):
+        yield from _columns(counts.table)
+        slow = (
+            f"If the exposures are not in years, give {_TIME_UNIT}. If count holds rates or "
+            "thousands, give the numbers of events."
+        )
+        fast = (
+            "If the exposures are in thousands, or count holds rates per 1,000, give years and "
+            f"numbers of events. If the two columns are swapped, give {_SWAP}."
+        )
+    else:
+        yield from _follow_up(data.table, model)
+        slow = f"If the times are not in years, give {_TIME_UNIT}."
+        fast = "Check that the times are in years, and that survivors have a last row too."
+        if clock_of(data.table) == "age":
+            slow = "Check that the ages are in years."
+    if (unit := stated_unit(data)) not in (None, "years"):
+        slow, fast = (f"Check that the unit is {unit}. {text}" for text in (slow, fast))
+    cells = counts.table[counts.table["exposure"] > 0]
+    dying = cells[cells["to"].isin(deaths_of(model))]
+    if dying["count"].any():
+        yield from _mortality(dying, model, slow, fast)
+    else:
+        yield from _too_slow(cells, model, slow)
+    yield from _too_fast(cells, model, fast)
+
+
+def stated_unit(data: Counts | Panel) -> str | None:
+    return data.info.source.time_unit if data.info.source else None
+
+
+def check_crude_rates(
+    model: MultiState, data: Counts | Panel, counts: Counts
+) -> tuple[list[str], list[str]]:
+    """Refuse data that are impossible for people; else the doubts, and the notes.
+
+    ``counts`` are the data as conformed cells. One cause has many symptoms, so only the first is
+    told. If the user has stated that the unit is years, a refusal becomes a doubt and a doubt a
+    note.
+    """
+    found = next(_findings(model, data, counts), None)
+    if found is None:
+        return [], []
+    unit = stated_unit(data)
+    if found.of_units and unit == "years":
+        return ([found.text], []) if found.impossible else ([], [found.text])
+    if found.impossible:
+        raise InputError(f"{data.info.name} cannot be about people as it stands. {found.text}")
+    return [found.text + _AS_MEANT * (found.of_units and unit is None)], []

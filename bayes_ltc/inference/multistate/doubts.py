@@ -1,0 +1,64 @@
+"""The checks around a multi-state fit, in the order in which they can be made."""
+
+from collections.abc import Sequence
+
+from threadpoolctl import threadpool_limits
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.crude_checks import check_crude_rates
+from bayes_ltc.data.panel import Panel
+from bayes_ltc.inference.multistate.answer_checks import answer_doubts
+from bayes_ltc.inference.multistate.identification import unidentified, unidentified_doubt
+from bayes_ltc.inference.multistate.information import Information
+from bayes_ltc.inference.multistate.prior_conflict import prior_conflicts
+from bayes_ltc.inference.multistate.unseen import unseen
+from bayes_ltc.posterior.draws import Draws
+from bayes_ltc.spec.errors import warn
+from bayes_ltc.spec.multistate import MultiState
+
+
+class Doubts:
+    """A fit's doubts and notes, each raised once and as soon as it is known.
+
+    One fault shows in many ways, so a later check keeps quiet about what an earlier one explained.
+    """
+
+    def __init__(self, model: MultiState, used: Counts | Panel, cells: Counts) -> None:
+        self.model, self.used, self.cells = model, used, cells
+        self.doubts: list[str] = []
+        self.notes: list[str] = []
+        self.unidentified: list[str] = []
+        self._explained: set[str] = set()
+
+    def tell(self, doubts: Sequence[str] = (), notes: Sequence[str] = ()) -> None:
+        self.doubts += doubts
+        self.notes += notes
+        for text in (*doubts, *notes):
+            warn(text)
+
+    def check_data(self, given: Counts | Panel) -> None:
+        """What counting shows. Data that are impossible are refused."""
+        doubts, notes = check_crude_rates(self.model, given, self.cells)
+        # Any doubts that the data gained since they were given have just been raised.
+        for text in given.info.doubts:
+            warn(text)
+        self.tell(doubts, notes)
+        lacking, notes, self._explained = unseen(self.model, self.used, self.cells)
+        self.tell(lacking, notes)
+        if doubts:
+            self._explained = set(self.model.transitions)
+
+    def check_mode(self, information: Information) -> None:
+        """What the shape of the likelihood shows, before any draw is made."""
+        if isinstance(self.used, Panel):
+            self.unidentified = unidentified(information, self.used, self.cells)
+        if news := [name for name in self.unidentified if name not in self._explained]:
+            self.tell([unidentified_doubt(news)])
+        self._explained |= set(self.unidentified)
+        self.tell(prior_conflicts(information, self.cells, self._explained))
+
+    def check_answer(self, draws: Draws, periods: int) -> None:
+        if not self.doubts:
+            # The matrices are small, so threads would only wait for each other.
+            with threadpool_limits(1, user_api="blas"):
+                self.tell(answer_doubts(self.model, self.cells, draws, periods))

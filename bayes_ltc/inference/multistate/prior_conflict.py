@@ -1,0 +1,96 @@
+"""Priors that the data contradict, and that move the answer all the same."""
+
+import numpy as np
+
+from bayes_ltc.data.counts import Counts
+from bayes_ltc.inference.multistate.count_totals import transition_of
+from bayes_ltc.inference.multistate.information import Information
+from bayes_ltc.inference.multistate.unseen import has_own_prior
+from bayes_ltc.posterior.design import design_matrix
+from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.multistate import Coefficient, MultiState
+
+_SURPRISE, _GROSS_SURPRISE, _PULL = 3.5, 5.0, 0.5
+_MOST_NAMED = 3
+
+
+def _dispersion(information: Information, cells: Counts) -> float:
+    """Pearson's factor, by which Poisson counts overstate what overdispersed ones can tell."""
+    model, table = information.free.model, cells.table
+    if not model.overdispersion:
+        return 1.0
+    slopes = information.free.slopes(information.mode)[transition_of(model, table)]
+    log_rates = (design_matrix(model, table, centred=True) * slopes).sum(axis=1)
+    expected = table["exposure"].to_numpy() * np.exp(log_rates)
+    excess = ((table["count"].to_numpy() - expected) ** 2 - expected).sum() / (expected**2).sum()
+    return 1 + max(float(excess), 0.0) * float((expected**2).sum() / expected.sum())
+
+
+def _prior_sds(information: Information) -> np.ndarray:
+    """The priors' SDs, widened by the level and the slope that a frailty's walk can take up."""
+    free, periods = information.free, information.periods
+    if free.model.variant != "frailty":
+        return free.sd
+    step = np.max(free.loading_mean**2 + free.loading_sd**2)
+    slack = {"intercept": step * periods / 2, "trend": step / periods}
+    terms = [each.term for each in free.model.coefficients[: len(free.sd)]]
+    return np.sqrt(free.sd**2 + [slack.get(term, 0.0) for term in terms])
+
+
+def _is_own(model: MultiState, coefficient: Coefficient) -> bool:
+    return any(has_own_prior(model, coefficient.term, each) for each in coefficient.transitions)
+
+
+def _remedy(model: MultiState, cells: Counts, doubted: list[Coefficient], standard: bool) -> str:
+    if standard:
+        return "Check that the standard suits these lives and their definitions, or raise --width."
+    first = doubted[0]
+    wider = (
+        f'give "{first.term}[{first.transitions[0]}]" a wider prior under [model.priors] '
+        "(priors= in Python)"
+    )
+    if "age" in model.variables and not all(_is_own(model, each) for each in doubted):
+        youngest, oldest = cells.table["age"].agg(["min", "max"])
+        if not youngest <= model.reference_age <= oldest:
+            return (
+                f"The priors are stated at age {model.reference_age:g}, and the ages run from "
+                f"{youngest:.3g} to {oldest:.3g}. If those are ages in years, set reference_age in "
+                f"the model to one of them, or {wider}."
+            )
+    return f"Check the data's units and labels, or {wider}."
+
+
+def prior_conflicts(information: Information, cells: Counts, skip: set[str]) -> list[str]:
+    """A doubt about the priors that are far from what all else says, and that pull.
+
+    In a normal approximation each prior is left out in turn. Its surprise is the distance from its
+    mean to the estimate without it, in SDs of that distance; its pull is how far it moves the
+    posterior, in posterior SDs. Priors on every coefficient, as credibility sets, are meant to
+    pull, so they must be further off. The transitions to ``skip`` have been spoken of already.
+    """
+    free, model, sd = information.free, information.free.model, _prior_sds(information)
+    dispersion = _dispersion(information, cells)
+    curvature = information.curvature * np.outer(sd, sd) / dispersion
+    gradient = information(information.mode)[1] * sd / dispersion
+    covariance = np.linalg.inv(np.eye(len(sd)) + curvature)
+    distance = covariance @ (gradient + curvature @ ((information.mode - free.mean) / sd))
+    # The data's share of each posterior precision, in a form that is exact when it is tiny.
+    share = np.maximum(np.diag(covariance @ curvature), 1e-300)
+    surprise = np.abs(distance) / np.sqrt(share)
+    pull = np.abs(distance) * np.sqrt(np.diag(covariance)) / share
+    coefficients = model.coefficients[: len(sd)]
+    standard = len(sd) > 2 and all(_is_own(model, each) for each in coefficients)
+    far = (surprise > (_GROSS_SURPRISE if standard else _SURPRISE)) & (pull > _PULL)
+    worst = [k for k in np.argsort(-surprise) if far[k] and set(coefficients[k].transitions) - skip]
+    if not worst:
+        return []
+    details = []
+    for k in worst:
+        each, alone = coefficients[k], free.mean[k] + sd[k] * distance[k] / share[k]
+        side = "higher" if alone > free.mean[k] else "lower"
+        details.append(f"{each.label} ~ {model.prior_of(each)} (the data put it far {side})")
+    remedy = _remedy(model, cells, [coefficients[k] for k in worst], standard)
+    return [
+        f"The data contradict a prior, which pulls the answer away from them: "
+        f"{listing(details, _MOST_NAMED)}. {remedy}"
+    ]

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.plausibility import (
     FEMALE_MORTALITY,
@@ -15,7 +16,7 @@ from bayes_ltc.data.plausibility import (
     possible_death_rates,
     typical_death_rate,
 )
-from bayes_ltc.data.visits import clock_of, firsts, people_of
+from bayes_ltc.data.visits import firsts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.multistate import MultiState
@@ -115,13 +116,18 @@ def _columns(table: pd.DataFrame) -> Iterator[Finding]:
             yield Finding(text, of_units=False)
 
 
+def _since_entry(table: pd.DataFrame) -> bool:
+    """Whether the times are not calendar years, which would vouch for their unit."""
+    return "year" in table and bool(table["year"].min() < 1500)
+
+
 def _follow_up(table: pd.DataFrame, model: MultiState) -> Iterator[Finding]:
-    """Times since entry, which no dates vouch for."""
+    """Times since entry that outlast a life, or a study."""
     remedy = f"If the times are not in years, give {_TIME_UNIT}."
     if "age" in table and (ancient := table["age"] > MAX_AGE).any():
         text = f"The times lead to ages over {MAX_AGE} for {people_of(table, ancient)}. {remedy}"
         yield Finding(text, impossible=True)
-    if "age" in table or table["year"].min() > 1500:
+    if "age" in table:
         return
     first, dead = firsts(table), [state.casefold() for state in model.dead_states]
     elapsed = table["year"] - table["year"].where(first).ffill()
@@ -215,10 +221,9 @@ def _too_slow(cells: pd.DataFrame, model: MultiState, slow: str) -> Iterator[Fin
         )
 
 
-def _findings(model: MultiState, data: Counts | Panel, counts: Counts) -> Iterator[Finding]:
-    """The most telling come first."""
+def _remedies(data: Counts | Panel | Episodes) -> tuple[str, str]:
+    """What to try if the rates are too slow, and if they are too fast."""
     if isinstance(data, Counts):
-        yield from _columns(counts.table)
         slow = (
             f"If the exposures are not in years, give {_TIME_UNIT}. If count holds rates or "
             "thousands, give the numbers of events."
@@ -228,13 +233,25 @@ def _findings(model: MultiState, data: Counts | Panel, counts: Counts) -> Iterat
             f"numbers of events. If the two columns are swapped, give {_SWAP}."
         )
     else:
+        slow = "Check that the ages and dates are right."
+        if isinstance(data, Episodes) or _since_entry(data.table):
+            slow = slow if data.info.time_unit else f"If times are not in years, give {_TIME_UNIT}."
+        fast = "Check that the times are in years, and that those who stayed are recorded too."
+    if data.info.time_unit in (None, "years"):
+        return slow, fast
+    unit = f"Check that the unit is {data.info.time_unit}."
+    return f"{unit} {slow}", f"{unit} {fast}"
+
+
+def _findings(
+    model: MultiState, data: Counts | Panel | Episodes, counts: Counts
+) -> Iterator[Finding]:
+    """The most telling come first."""
+    if isinstance(data, Counts):
+        yield from _columns(counts.table)
+    elif isinstance(data, Panel) and _since_entry(data.table):
         yield from _follow_up(data.table, model)
-        slow = f"If the times are not in years, give {_TIME_UNIT}."
-        fast = "Check that the times are in years, and that survivors have a last row too."
-        if clock_of(data.table) == "age":
-            slow = "Check that the ages are in years."
-    if (unit := stated_unit(data)) not in (None, "years"):
-        slow, fast = (f"Check that the unit is {unit}. {text}" for text in (slow, fast))
+    slow, fast = _remedies(data)
     cells = counts.table[counts.table["exposure"] > 0]
     dying = cells[cells["to"].isin(deaths_of(model))]
     if dying["count"].any():
@@ -244,12 +261,8 @@ def _findings(model: MultiState, data: Counts | Panel, counts: Counts) -> Iterat
     yield from _too_fast(cells, model, fast)
 
 
-def stated_unit(data: Counts | Panel) -> str | None:
-    return data.info.source.time_unit if data.info.source else None
-
-
 def check_crude_rates(
-    model: MultiState, data: Counts | Panel, counts: Counts
+    model: MultiState, data: Counts | Panel | Episodes, counts: Counts
 ) -> tuple[list[str], list[str]]:
     """Refuse data that are impossible for people; else the doubts, and the notes.
 
@@ -260,7 +273,7 @@ def check_crude_rates(
     found = next(_findings(model, data, counts), None)
     if found is None:
         return [], []
-    unit = stated_unit(data)
+    unit = data.info.time_unit
     if found.of_units and unit == "years":
         return ([found.text], []) if found.impossible else ([], [found.text])
     if found.impossible:

@@ -8,6 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference.leecarter.sampling import joined_model, sample_lee_carter
@@ -23,7 +24,7 @@ from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sampler import Sampler
 
-type Data = Counts | Panel | Surfaces
+type Data = Counts | Panel | Episodes | Surfaces
 
 _LIBRARIES = ("bayes_ltc", "pymc", "pytensor", "nutpie", "numba", "numpy", "arviz")
 
@@ -49,7 +50,7 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     model
         From `three_state`, `five_state`, `robinson`, `MultiState` or `lee_carter`.
     data
-        Counts or a panel for a multi-state model; surfaces for Lee-Carter.
+        Counts, a panel or episodes for a multi-state model; surfaces for Lee-Carter.
     progress
         Show progress bars; by default in a terminal or a notebook.
     sampler

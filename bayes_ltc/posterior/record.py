@@ -79,7 +79,7 @@ class Record(Spec):
     fitting and not in reading, that the answer is wrong.
     """
 
-    kind: Literal["counts", "panel", "surfaces", "published", "prior"]
+    kind: Literal["counts", "panel", "episodes", "surfaces", "published", "prior"]
     data: DataInfo = Field(default_factory=DataInfo)
     digest: str | None = None
     years: tuple[float, float] | None = None

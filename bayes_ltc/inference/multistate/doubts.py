@@ -6,8 +6,11 @@ from threadpoolctl import threadpool_limits
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.crude_checks import check_crude_rates
+from bayes_ltc.data.episodes import Episodes
+from bayes_ltc.data.missing_codes import code_doubts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference.multistate.answer_checks import answer_doubts
+from bayes_ltc.inference.multistate.duration_doubts import duration_doubts
 from bayes_ltc.inference.multistate.identification import unidentified, unidentified_doubt
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.prior_conflict import prior_conflicts
@@ -36,13 +39,13 @@ class Doubts:
         for text in (*doubts, *notes):
             warn(text)
 
-    def check_data(self, given: Counts | Panel) -> None:
+    def check_data(self, given: Counts | Panel | Episodes) -> None:
         """What counting shows. Data that are impossible are refused."""
         doubts, notes = check_crude_rates(self.model, given, self.cells)
         # Any doubts that the data gained since they were given have just been raised.
         for text in given.info.doubts:
             warn(text)
-        self.tell(doubts, notes)
+        self.tell([*doubts, *code_doubts(given.table, self.model.covariates)], notes)
         lacking, notes, self._explained = unseen(self.model, self.used, self.cells)
         self.tell(lacking, notes)
         if doubts:
@@ -62,3 +65,5 @@ class Doubts:
             # The matrices are small, so threads would only wait for each other.
             with threadpool_limits(1, user_api="blas"):
                 self.tell(answer_doubts(self.model, self.cells, draws, periods))
+        if isinstance(self.used, Counts):
+            self.tell(duration_doubts(self.model, self.used, draws))

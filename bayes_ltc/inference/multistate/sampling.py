@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.episodes import Episodes
+from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.inference.multistate import likelihoods
@@ -32,6 +34,7 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sampler import Sampler
 
 _FEW_LEVELS = 10
+_KINDS = {Counts: "counts", Panel: "panel", Episodes: "episodes"}
 _MIDWAY = "Transitions are dated midway between visits, which understates disability."
 _WEIGHTED = "Survey weights make this a pseudo-posterior, whose intervals are too narrow."
 
@@ -88,14 +91,25 @@ def _prepared(model: MultiState, data: Counts | Panel, cells: Counts, *, group: 
 
 
 def _shareable(model: MultiState, cells: Counts) -> Counts:
-    """A panel's cells without covariates so fine that a cell would be one person's record."""
+    """People's cells without covariates so fine that a cell would be one person's record."""
     fine = [name for name in model.covariates if cells.table[name].nunique() > _FEW_LEVELS]
     if not fine:
         return cells
     keys = [name for name in cells.table if name not in (*fine, "count", "exposure")]
     return Counts(
-        cells.table.groupby(keys, as_index=False)[["count", "exposure"]].sum(), cells.info
+        cells.table.groupby(keys, as_index=False, dropna=False)[["count", "exposure"]].sum(),
+        cells.info,
     )
+
+
+def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
+    if not model.qualifying_months:
+        return used.info
+    note = (
+        f"Only claims that lasted {model.qualifying_months} months were recorded, so inception, "
+        "years disabled and prevalence leave out shorter ones."
+    )
+    return used.info.replace(notes=(*used.info.notes, note))
 
 
 def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress: bool) -> Sampled:
@@ -121,8 +135,8 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
     table, span = used.table, observed_periods(model, used)
     found.check_answer(draws, periods)
     facts = {
-        "kind": "panel" if isinstance(data, Panel) else "counts",
-        "data": used.info,
+        "kind": _KINDS[type(data)],
+        "data": _info(model, used),
         "years": span and period_start(model, span).tolist(),
         "ages": (table["age"].min() // 1, table["age"].max() // 1) if "age" in table else None,
         "sexes": sorted(table["sex"].dropna().unique()) if "sex" in table else (),
@@ -131,6 +145,6 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
         "doubts": found.doubts,
         "unidentified": found.unidentified,
     }
-    stored = _shareable(model, cells) if isinstance(data, Panel) else cells
+    stored = cells if isinstance(data, Counts) else _shareable(model, cells)
     error = panel.grouping_error(model, draws, periods) if panel else None
     return Sampled(model, posterior, statistics, stored, facts, error)

@@ -32,6 +32,7 @@ from .pricing.variance import variance_split as variance_split
 from .projection.age_profiles import forecast_rates as forecast_rates
 from .projection.age_profiles import life_table as life_table
 from .projection.age_profiles import project as project
+from .projection.continuance import continuance as continuance
 from .projection.expectancy import expectancy as expectancy
 from .projection.expectancy import onset as onset
 from .projection.results import contrast as contrast

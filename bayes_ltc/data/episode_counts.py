@@ -7,12 +7,13 @@ import pandas as pd
 
 from bayes_ltc.data import episodes as stays_of
 from bayes_ltc.data.account import Account
+from bayes_ltc.data.columns import column_of
 from bayes_ltc.data.conform import _columns, _complete, _needed, _refuse_unknown
 from bayes_ltc.data.counts import Counts, in_order
 from bayes_ltc.data.episodes import DROP_OPTION, STANDARD, Episodes
 from bayes_ltc.data.pieces import cut, cut_at, split
 from bayes_ltc.data.visits import firsts, people_of
-from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.tables.categories import key_of, recode
 
@@ -75,16 +76,6 @@ def _doubt_unknown_onsets(stays: pd.DataFrame, model: MultiState, account: Accou
             )
 
 
-def _group(episodes: Episodes, name: str) -> pd.Series:
-    table, factors = episodes.table, episodes.info.factors
-    if name in factors:
-        return stays_of.levels_of(episodes, name)
-    valid = ["age", "sex", *_CLOCKS, *factors, *(n for n in table if n not in STANDARD)]
-    if name not in valid:
-        raise InputError(unknown("column", name, valid))
-    return table[name]
-
-
 def conform_episodes(episodes: Episodes, model: MultiState, by: Sequence[str] = ()) -> Episodes:
     """The episodes in the model's terms, or an error that says why the model cannot fit them.
 
@@ -105,7 +96,7 @@ def conform_episodes(episodes: Episodes, model: MultiState, by: Sequence[str] = 
     if "policy_year" in by and "issue_year" not in stays:
         raise InputError("policy years need dated stays with a column issue_date")
     groups = [name for name in by if name not in (*_CLOCKS, "age", "sex", *stays.columns)]
-    stays = stays.assign(**{name: _group(episodes, name) for name in groups})
+    stays = stays.assign(**{name: column_of(episodes, name) for name in groups})
     _doubt_unknown_onsets(stays, model, account)
     return stays_of.finish(stays, account)
 

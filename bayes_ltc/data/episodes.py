@@ -37,15 +37,6 @@ class Episodes:
         return digest_of(self.table)
 
 
-def levels_of(episodes: Episodes, factor: str) -> pd.Series:
-    """Each stay's level of a factor, from its 0/1 columns."""
-    level = pd.Series(np.nan, episodes.table.index, "str")
-    for each in episodes.info.factors[factor]:
-        if (name := f"{factor}_{each}") in episodes.table:
-            level = level.mask(episodes.table[name] == 1, each)
-    return level
-
-
 def drop(stays: pd.DataFrame, mask: np.ndarray, account: Account, reason: str) -> pd.DataFrame:
     """The stays without some rows, accounting for them and for people left with none."""
     if not mask.any():

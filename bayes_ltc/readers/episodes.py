@@ -190,13 +190,15 @@ def episodes_from(table: Table) -> Episodes:
     """The episodes in a table that has been read."""
     table = renamed(table, _SPELLINGS)
     table.require("id", "state", "to")
-    ends_of(table)
+    _, end = ends_of(table)
     account, people = Account.of(table), ids(table, "id")
     account.read("people", everyone := people.nunique())
     records = Records(table, account, "stays")
     records.drop_identical()
-    stays = _moves(records).assign(id=people).join(stay_times(records, people))
-    if (sex := life_columns.sexes(table, blank=True)) is not None:
+    stays = _moves(records).assign(id=people)
+    records.check_ended(end, records.not_yet(end) & stays["to"].isna())
+    stays = stays.join(stay_times(records, people))
+    if (sex := life_columns.sexes(table, blank=True, unknown=True)) is not None:
         stays["sex"] = sex
     if table.has("issue_date") and "year" in stays:
         stays["issue_year"] = calendar_time(records, "issue_date", blank=True)

@@ -157,7 +157,7 @@ def read_experience(
     account.used("claims", listing.kept.sum())
 
     traits = policies.filter(["id", "birth"]).assign(issue_year=policies["issue"])
-    if (sex := life_columns.sexes(lives.table, blank=True)) is not None:
+    if (sex := life_columns.sexes(lives.table, blank=True, unknown=True)) is not None:
         traits["sex"] = sex
     standard = (*CENSUS, *STANDARD, *episodes.COLUMNS, "birth")
     traits = traits.assign(**life_columns.covariates(lives.table, standard, account))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_ltc.data.episodes import DAY, shortest_wait
 from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.records import DEATHS, Records, renamed
+from bayes_ltc.readers.records import Records, renamed, says_death
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import ids, key_of, recode
@@ -26,7 +26,7 @@ _SPELLINGS = {
 _OPEN = ("open", "ongoing", "on-going", "active", "in force", "in-force", "inforce", "none", "-")
 _REASONS = {
     **dict.fromkeys(_OPEN, "open"),
-    **dict.fromkeys(DEATHS, "death"),
+    "death": "death",
     **dict.fromkeys(("recovery", "recovered", "recover", "h"), "recovery"),
     **dict.fromkeys(
         ("exhausted", "exhaustion", "benefits exhausted", "expired", "expiry"), "other"
@@ -56,7 +56,8 @@ def read_files(census: Source, claims: Source, layout: Layout) -> tuple[Table, T
 
 
 def _reasons(table: Table) -> pd.Series:
-    return recode(life_columns.states(table, "end_reason"), key_of).fillna("open")
+    labels = recode(life_columns.states(table, "end_reason"), key_of).fillna("open")
+    return labels.mask(says_death(labels), "death")
 
 
 def policies_of(census: Records) -> pd.DataFrame:
@@ -66,7 +67,7 @@ def policies_of(census: Records) -> pd.DataFrame:
     census.drop_identical()
     issue, stop = census.dates("issue_date"), census.dates("end_date", blank=True)
     reason = _reasons(table)
-    died, ending = reason.isin(DEATHS), ~reason.isin(_OPEN)
+    died, ending = reason == "death", ~reason.isin(_OPEN)
     # A label that never has a date is the insurer's own word for being in force.
     ending &= died | reason.isin([*reason[stop.notna()].unique(), *_REASONS])
     census.check("end_reason", ending & stop.isna(), "has no end_date", "Give the dates")

@@ -1,7 +1,9 @@
 """Dated records: refusing the impossible ones by name, or leaving them out on request."""
 
+import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
@@ -9,16 +11,26 @@ from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.info import Unit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.dates import dates, year_of_days
 from bayes_ltc.tables.headers import squash
 from bayes_ltc.tables.table import Table, rows_of
 
 DEATHS = ("dead", "death", "died", "deceased", "dth", "décès", "tod", "verstorben")
 
-_NO_DATE = r"(?:9999|2999|0000|0001)\W?\d\d\W?\d\d.*|\d\d?\W\d\d?\W(?:9999|2999|0000)\b.*|2958465"
+_MANY, _LARGE_SHARE = 20, 0.1
+_NO_YEAR = "(?:9999|2999|2099|0000|0001)"
+_NO_DATE = (
+    rf"{_NO_YEAR}(?:\W\d\d\W\d\d.*|\d{{4}}(?:\.0)?)|\d\d?\W\w+\W{_NO_YEAR}\b.*|2958465(?:\.0)?"
+)
 """What databases write for "not yet"."""
 _DAY_ZERO = year_of_days([-21916, -21914])
 """30 December 1899 to 1 January 1900, which spreadsheets and databases show for no date."""
+
+
+def says_death(labels: pd.Series) -> pd.Series:
+    """Which folded labels mean a death, as ``died`` and ``death (accident)`` do."""
+    return recode(labels, lambda label: re.split(r"[\W_]", label)[0] in DEATHS, float) == 1
 
 
 def renamed(table: Table, spellings: Mapping[str, Sequence[str]]) -> Table:
@@ -54,9 +66,30 @@ class Records:
     def check(self, name: str, mask: pd.Series, problem: str, remedy: str = "Correct them") -> None:
         """Refuse the rows where the column has the problem, or drop them if that was asked for."""
         mask = self.among(mask)
+        # So many faults have one cause, and what is left without them is no fair sample.
+        many = mask.sum() >= _MANY and mask.mean() > _LARGE_SHARE
         if not self.account.drop_invalid:
-            self.table.refuse(name, mask, problem, f"{remedy}, or {DROP_OPTION}")
+            self.table.refuse(
+                name, mask, problem, remedy if many else f"{remedy}, or {DROP_OPTION}"
+            )
+        elif many:
+            self.account.doubt(
+                f"{self.table.name}: {mask.mean():.0%} of the {self.unit} were dropped because "
+                f"{name} {problem}, in {rows_of(mask)}, which may bias every rate. {remedy}."
+            )
         self.drop(mask, f"{name} {problem}")
+
+    def check_ended(self, name: str, unended: pd.Series) -> None:
+        """Stays that still run are the long ones, so leaving them out is no remedy."""
+        unended, remedy = self.among(unended), "Give the date on which observation stopped"
+        if not self.account.drop_invalid:
+            self.table.refuse(name, unended, "is left open", remedy)
+        elif unended.any():
+            self.account.doubt(
+                f"{self.table.name}: stays with no {name} were dropped, in {rows_of(unended)}. If "
+                f"they were still running, the rates of leaving are too high. {remedy}."
+            )
+        self.drop(unended, f"{name} is left open")
 
     def require_some(self, reason: str) -> None:
         if not self.kept.any():
@@ -67,16 +100,22 @@ class Records:
         suspects = self.table.frame[self.table[name].duplicated(keep=False)]
         self.drop(suspects.duplicated(), "identical to another row")
 
+    def not_yet(self, name: str) -> pd.Series:
+        """Where a column is blank, or has a date such as 9999-12-31 that stands for a blank."""
+        codes, cells = pd.factorize(self.table[name])
+        never = pd.Series(cells).astype("str").str.fullmatch(_NO_DATE)
+        return pd.Series(np.append(never, True)[codes], self.kept.index)
+
     def dates(self, name: str, *, blank: bool = False) -> pd.Series:
         """A column of dates as decimal years. With ``blank``, 9999-12-31 is a blank too."""
         values = dates(self.table, name, blank=True, loose=True)
         empty = self.table[name].isna()
-        if not blank:
+        if blank:
+            never = self.not_yet(name)
+            self.repaired(never & ~empty, f"{name} such as 9999-12-31 read as blank")
+            values, empty = values.mask(never), never
+        else:
             self.check(name, empty, "is blank", "Fill it in")
-        elif (unread := values.isna() & ~empty).any():
-            never = self.among(self.table.text(name)[unread].str.fullmatch(_NO_DATE))
-            self.repaired(never, f"{name} such as 9999-12-31 read as blank")
-            empty |= never
         remedy = "Write a day, a month and a four-digit year, as in 2001-04-03"
         self.check(name, values.isna() & ~empty, "is not a date", remedy)
         return values

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.data.episodes import HALF_DAY, STANDARD, Episodes, levels_of
+from bayes_ltc.data.columns import column_of
+from bayes_ltc.data.episodes import HALF_DAY, STANDARD, Episodes
 from bayes_ltc.data.pieces import ROUNDING
+from bayes_ltc.spec.factors import indicator
 from bayes_ltc.tables.dates import EPOCH, days_of_year
 from bayes_ltc.tables.writing import write_table
 
@@ -18,7 +20,9 @@ def as_dates(days: np.ndarray) -> np.ndarray:
     """ISO dates from days since 1960, with None for NaN."""
     known = np.isfinite(days)
     whole = np.floor(np.where(known, days, 0)).astype("timedelta64[D]")
-    return np.where(known, (np.datetime64(EPOCH) + whole).astype(str).astype(object), None)
+    texts = (np.datetime64(EPOCH) + whole).astype(str).astype(object)
+    texts[~known] = None
+    return texts
 
 
 def _times(stays: pd.DataFrame, qualifying_months: int) -> dict[str, object]:
@@ -49,9 +53,9 @@ def write_episodes(episodes: Episodes, path: str | Path) -> None:
     )
     covariates = stays.drop(columns=list(STANDARD), errors="ignore")
     for name, levels in info.factors.items():
-        if set(indicators := [f"{name}_{level}" for level in levels]) <= set(covariates):
+        if set(indicators := [indicator(name, level) for level in levels]) <= set(covariates):
             covariates = covariates.drop(columns=indicators)
-            covariates[name] = levels_of(episodes, name)
+            covariates[name] = column_of(episodes, name)
     table = table.join(covariates)
     if info.qualifying_months:
         table["qualifying_months"] = info.qualifying_months

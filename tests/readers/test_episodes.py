@@ -115,7 +115,7 @@ def test_mstates_rows_for_exits_not_taken_are_no_events():
     [
         ("3,F,1930-01-01,H,,2002-01-01,2001-01-01", "end is before start in row 5", 4),
         ("3,F,1930-01-01,H,,2001-02-30,2002-01-01", "start is not a date in row 5", 4),
-        ("3,F,1930-01-01,H,,2001-01-01,", "end is blank in row 5", 4),
+        ("3,F,1930-01-01,H,D,2001-01-01,", "end is blank in row 5", 4),
         ("3,F,1930-01-01,,,2001-01-01,2002-01-01", "state is blank in row 5", 4),
         ("3,F,2030-01-01,H,,2001-01-01,2002-01-01", "birth_date is after start in row 5", 4),
         ("1,F,1930-01-01,H,,2002-01-01,2003-01-01", "stay after death in row 5", 4),
@@ -139,6 +139,15 @@ def test_an_impossible_birth_spoils_only_the_age(birth, tallied):
         assert read(*rows).table["age"].isna().tolist() == [False] * 4 + [True]
     counts = episode_counts(read(*rows, drop_invalid=True), bl.three_state())
     assert tallied(counts, "dropped", "stays", "age") == 1
+
+
+@pytest.mark.parametrize("end", ["", "9999-12-31", "31/12/2099"])
+def test_stays_that_still_run_are_not_dropped_quietly(end):
+    rows = *ROWS, f"3,F,1930-01-01,D,,2001-01-01,{end}"
+    with pytest.raises(bl.InputError, match=r"left open in row 5.*observation stopped$"):
+        read(*rows)
+    with pytest.warns(bl.ResultWarning, match="rates of leaving are too high"):
+        read(*rows, drop_invalid=True)
 
 
 def test_weights_are_not_ignored_quietly():

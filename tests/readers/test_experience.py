@@ -58,7 +58,7 @@ ONSET = ("H>D", 0, 100, 0)
         (("a", -50, None, "Active"), [], [("H>", 0, 1000, 50)]),
         (("a", 0, "9999-12-31", None), [], [("H>", 0, 1000, 0)]),
         (("a", 20, 70, "Lapse"), [], [("H>", 20, 50, 0)]),
-        (("a", 20, 1000, "Died"), [], [("H>Dead", 20, 980, 0)]),
+        (("a", 20, 1000, "Died (accident)"), [], [("H>Dead", 20, 980, 0)]),
         (("a", 20, 1001, "death"), [], [("H>", 20, 980, 0)]),
         (IN_FORCE, [(100, None, None)], [ONSET, ("D>", 100, 900, 0)]),
         (IN_FORCE, [(100, 1200, "recovery")], [ONSET, ("D>", 100, 900, 0)]),
@@ -176,6 +176,14 @@ def test_files_that_lack_part_of_the_window_are_doubted(made_up, spoil, words):
     with pytest.warns(bl.ResultWarning) as caught:
         bl.read_experience(*spoil(*made_up), **WINDOW)
     assert any(words in str(each.message) for each in caught)
+
+
+def test_dropping_is_no_remedy_for_a_fault_in_many_records(made_up):
+    census, claims = made_up[0][:4000], made_up[1]
+    with pytest.raises(bl.InputError, match=r"not in the census.*Add their policies$"):
+        bl.read_experience(census, claims, **WINDOW)
+    with pytest.warns(bl.ResultWarning, match="of the claims were dropped"):
+        bl.read_experience(census, claims, **WINDOW, drop_invalid=True)
 
 
 @pytest.mark.parametrize("months", [1, 3, 6])

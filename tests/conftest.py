@@ -51,6 +51,17 @@ def panel_fit():
 
 
 @pytest.fixture(scope="session")
+def insurer_fit():
+    return bl.fit(bl.three_state(duration_months={"D": [1, 3, 6, 12, 24]}), bl.example("insurer"))
+
+
+@pytest.fixture(scope="session")
+def markov_insurer_fit():
+    with pytest.warns(bl.ResultWarning, match="depend on the time spent there"):
+        return bl.fit(bl.three_state(), bl.example("insurer"))
+
+
+@pytest.fixture(scope="session")
 def lee_carter_fit():
     return bl.fit(bl.lee_carter(), bl.example("synthetic-lee-carter"))
 

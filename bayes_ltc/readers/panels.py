@@ -103,7 +103,7 @@ def _typed(table: Table, account: Account) -> pd.DataFrame:
     account.read("people", people.nunique())
     columns = {"id": people, **read_times(table, people, account)}
     columns["state"] = life_columns.states(table, "state")
-    if (sex := life_columns.sexes(table, blank=True)) is not None:
+    if (sex := life_columns.sexes(table, blank=True, unknown=True)) is not None:
         columns["sex"] = sex
     if marks := [flags(table, name) for name in ("exact", "watched") if name in table]:
         columns["watched"] = marks[-1] == 1

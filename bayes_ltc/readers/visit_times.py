@@ -12,7 +12,7 @@ from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.dates import dates, days_of_parts, year_of_days
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.numeric import loose_numbers, numbers, parse_numbers
-from bayes_ltc.tables.table import Table, column_option, missing_option
+from bayes_ltc.tables.table import Table, column_option, missing_option, rows_of
 
 AGE_CODES = (0, 88, 97, 98, 99)
 """Codes for an unknown age that are also ages."""
@@ -29,6 +29,7 @@ _NULL_DATES = year_of_days(
     )
 )
 """What databases, spreadsheets and statistical packages write for no date, or make of 0."""
+_NULL_YEARS = (1800, 1900, 2099, 2100)
 _ELAPSED = {"time", "t", "in", "since", "from", "entry", "baseline", "follow", "up", "followup"}
 _ELAPSED |= {"fu", "elapsed", "study", "visit"}
 _WAVES = {"wave", "round", "visit", "cycle", "sweep", "occasion"}
@@ -77,18 +78,19 @@ def _apart(year: pd.Series, suspects: pd.Series, gap: float) -> pd.Series:
     return suspects & outside & (outside.sum() < rest.count())
 
 
-def calendar_times(table: Table, name: str, *, dated: bool, gap: float = 10) -> pd.Series:
-    """Dates or calendar years as decimal years, without the codes that stand for none."""
-    if dated:
-        loose = table.layout.drop_invalid
-        year = dates(table, name, blank=True, loose=loose)
-        if loose and year.isna().all():
-            dates(table, name, blank=True)
-    else:
+def _calendar(table: Table, name: str, dated: bool) -> pd.Series:
+    if not dated:
         year = numbers(table, name, blank=True)
-        year = _usable(table, name, year, year.notna() & ~year.between(*_CALENDAR), "is no year")
-    suspects = year.isin(_NULL_DATES if dated else (1800, 1900, 2099, 2100))
-    return _usable(table, name, year, _apart(year, suspects, gap), "is far from all the others")
+        return _usable(table, name, year, year.notna() & ~year.between(*_CALENDAR), "is no year")
+    year = dates(table, name, blank=True, loose=table.layout.drop_invalid)
+    return year if year.notna().any() else dates(table, name, blank=True)
+
+
+def calendar_times(table: Table, name: str, *, dated: bool) -> pd.Series:
+    """Dates or calendar years as decimal years, without the codes that stand for none."""
+    year = _calendar(table, name, dated)
+    codes = _apart(year, year.isin(_NULL_DATES if dated else _NULL_YEARS), 10)
+    return _usable(table, name, year, codes, "is far from all the others")
 
 
 def _unit_by_ages(time: pd.Series, age: pd.Series, people: pd.Series) -> tuple[str | None, float]:
@@ -110,6 +112,8 @@ def _doubt_unit(table: Table, time: pd.Series, longest: float, account: Account)
     header = own_header(table, "year")
     counted = all_whole(time) and time.groupby(time).ngroups == time.max() - time.min() + 1
     years = "If they are years, give --time-unit years."
+    if time.max() < 100 and time.sort_values().diff().max() > 50:
+        years = f"If they are years of two digits, write all four. {years}"
     if longest <= _LONG_FOLLOW_UP * 2 and (counted or _WAVES.intersection(words_of(header))):
         account.doubt(
             f"{table.name}: {header} is read as years, but its values may only number the waves. "
@@ -129,7 +133,7 @@ def _elapsed(
     """Times that are not calendar years, in years. ``said`` is the unit that the user gave."""
     header, time = own_header(table, "year"), numbers(table, "year", blank=True)
     nines = time.isin([99, 999, 9999, 99999, 888, 8888, 998, 9998])
-    negative = (time < 0) & (time.groupby(people).transform("min") < 0) & time.isin([-9, -99, -999])
+    negative = time.isin([-9, -99, -999])
     codes = _apart(time, nines, time[~nines].max() - time[~nines].min()) | _apart(time, negative, 8)
     time = _usable(table, "year", time, codes, "is far from all the others")
     if time.between(190001, 220012).sum() == time.count() or time.median() > 1e7:
@@ -140,7 +144,7 @@ def _elapsed(
     if (said and shown and said != shown) or (not said and not shown and pace < 0.8):
         remedy = f"Give --time-unit {shown} (time_unit='{shown}' in Python or TOML)"
         if not shown:
-            remedy = "If it numbers the waves, call it wave and not year: the ages then keep time"
+            remedy = "If it numbers the waves, do not give it as the year: the ages keep time"
         raise InputError(
             f"{table.name}: ages and years disagree, as {header} advances by {pace:.3g} for each "
             f"year of age. {remedy}"
@@ -160,7 +164,7 @@ def _elapsed(
     return time / UNITS_A_YEAR[unit]
 
 
-def _ages(table: Table, account: Account) -> tuple[pd.Series, bool]:
+def _ages(table: Table, people: pd.Series, account: Account) -> tuple[pd.Series, bool]:
     """Ages in years, and whether ``time_unit`` was needed for them."""
     header, column = own_header(table, "age"), table["age"]
     if not pd.api.types.is_numeric_dtype(column) and table.text("age").str.endswith("+").any():
@@ -181,6 +185,8 @@ def _ages(table: Table, account: Account) -> tuple[pd.Series, bool]:
             table.fail(
                 "age", age > MAX_AGE, f"is above {MAX_AGE}", f"Give its unit with {_UNIT_OPTION}"
             )
+    elif table.layout.time_unit and (age.groupby(people).min() == 0).all():
+        unit, borrowed = table.layout.time_unit, True  # The time since entry, called age.
     if unit != "years":
         account.repaired("visits", age.count(), f"{header} read as {unit}")
     age = age / UNITS_A_YEAR[unit]
@@ -188,27 +194,33 @@ def _ages(table: Table, account: Account) -> tuple[pd.Series, bool]:
     return _usable(table, "age", age, wrong, f"is not between 0 and {MAX_AGE}"), borrowed
 
 
-def _ages_from_birth(table: Table, name: str, year: pd.Series, account: Account) -> pd.Series:
+def _null_births(birth: pd.Series, people: pd.Series, dated: bool) -> pd.Series:
+    """Births such as 1900-01-01 that lie apart from all others, or that too many people share."""
+    suspects = birth.isin(_NULL_DATES if dated else _NULL_YEARS)
+    shared = people.groupby(birth).nunique()
+    # Where days of birth are withheld, every year has a heap on 1 January.
+    usual = shared.drop(birth[suspects].unique()).max()
+    heaped = suspects & (birth.map(shared) > 2 + 3 * usual)
+    return heaped | _apart(birth, suspects, 5 if dated else 8)
+
+
+def _ages_from_birth(
+    table: Table, name: str, year: pd.Series, people: pd.Series, account: Account
+) -> pd.Series:
     dated = not is_calendar(loose_numbers(table, name))
-    birth = calendar_times(table, name, dated=dated, gap=5)
-    if not dated and all_whole(birth) and not all_whole(year):
-        account.repaired("visits", birth.count(), "birth known by its year: middle of that year")
-        birth += 0.5
-    if dated:
-        born = pd.DataFrame({"id": table["id"], "birth": birth}).drop_duplicates()["birth"]
-        shared = born.value_counts()
-        null = shared.index.isin(_NULL_DATES)
-        # Where days of birth are withheld, every year has a heap on 1 January.
-        usual = shared[~null].max() if (~null).any() else np.inf
-        if (heap := birth.isin(shared.index[null & (shared > 2 + 3 * usual)])).any():
-            account.doubt(
-                f"{table.name}: {table['id'][heap].nunique():,} people share one day of birth. If "
-                f"it stands for unknown, give {code_option(table, name, heap)}."
-            )
+    birth = _calendar(table, name, dated)
     age = year - birth
-    return _usable(
-        table, name, age, (age < 0) | (age > MAX_AGE), f"gives an age outside 0 to {MAX_AGE}"
-    )
+    wrong = (age < 0) | (age > MAX_AGE)
+    age = _usable(table, name, age, wrong, f"gives an age outside 0 to {MAX_AGE}")
+    if (null := _null_births(birth, people, dated) & ~wrong).any():
+        account.doubt(
+            f"{table.name}: {name} may only stand for unknown in {rows_of(null)}. If so, give "
+            f"{code_option(table, name, null)}; if it is true, give those people's ages instead."
+        )
+    if not dated and all_whole(birth) and not all_whole(year):
+        account.repaired("visits", age.count(), "birth known by its year: middle of that year")
+        return age - 0.5
+    return age
 
 
 def _named(table: Table, ours: str, header: str) -> Table:
@@ -241,7 +253,7 @@ def with_clock(table: Table) -> Table:
 def read_times(table: Table, people: pd.Series, account: Account) -> dict[str, pd.Series]:
     """The columns ``year`` and ``age`` that the table gives, with NaN for blanks."""
     times, said = {}, table.layout.time_unit
-    age, spent = _ages(table, account) if table.has("age") else (None, False)
+    age, spent = _ages(table, people, account) if table.has("age") else (None, False)
     if table.has("date") and not mapped(table, "year"):
         times["year"] = calendar_times(table, "date", dated=True)
     elif table.has("year"):
@@ -257,7 +269,7 @@ def read_times(table: Table, people: pd.Series, account: Account) -> dict[str, p
     if age is not None:
         times["age"] = age
     elif times and table.has(birth):
-        times["age"] = _ages_from_birth(table, birth, times["year"], account)
+        times["age"] = _ages_from_birth(table, birth, times["year"], people, account)
     if not times:
         raise InputError(
             f"{table.name} does not say when its visits were: it needs a column year, date or age. "

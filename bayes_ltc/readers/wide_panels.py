@@ -6,11 +6,12 @@ from collections import defaultdict
 
 import pandas as pd
 
+from bayes_ltc.readers.count_headers import unit_of
 from bayes_ltc.readers.visit_deaths import death_headers
 from bayes_ltc.readers.visit_times import is_calendar
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.tables.headers import ALIASES, fold, squash
-from bayes_ltc.tables.table import Table
+from bayes_ltc.tables.table import Table, column_option, rows_of
 
 _WAVE = r"(?:wave|visit|round|time|[wrtv])"
 _SUFFIXED = re.compile(rf"(?P<stem>.*?[^\W\d_])(?:[_.\-]+{_WAVE}?[_.\-]?)?\(?(?P<wave>\d+)\)?")
@@ -87,6 +88,13 @@ def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
     own = {header for columns in waves.values() for header in columns.values()}
     once = _per_person(table, set(names))
     shared = table.part(once, without={*own, *names, "wave"})
+    late = table[next(iter(waves.values()))["state"]].isna()
+    if once.get("entry_age") == "age" and late.any():
+        table.doubts.append(
+            f"{table.name}: age is read as the age at each person's first visit, which comes after "
+            f"the first wave in {rows_of(late)}. If that is right, give --column entry_age=age; "
+            f"if it is the age at the first wave, rename it age_{min(waves)}."
+        )
     if "id" not in shared:
         named = table.row_names
         shared.frame["id"] = table.frame.index if named is None else named
@@ -117,11 +125,12 @@ def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
         if is_calendar(wave) or (table.layout.time_unit and "age" not in names):
             columns.pop("date", None)
             columns["year"] = wave
-        elif "age" not in names:
+        elif "age" not in names and not any(map(unit_of, names)):
             raise InputError(
                 f"{table.name} does not say when its waves were ({listing(waves)}): add a column "
-                f"such as date_{min(waves)} or age_{min(waves)} for each. If the numbers are times "
-                "since entry, give their unit, as in --time-unit months (time_unit='months')"
+                f"such as date_{min(waves)} or age_{min(waves)} for each, or name the first wave's "
+                f"with {column_option('year')}. If the waves' numbers are times since entry, give "
+                "their unit, as in --time-unit months (time_unit='months' in Python or TOML)"
             )
     layout = table.layout.replace(columns=given | once)
     return dataclasses.replace(

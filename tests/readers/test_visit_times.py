@@ -150,5 +150,12 @@ def test_impossible_times_are_refused_with_what_settles_them(balanced, name, cel
 
 def test_a_birth_date_that_stands_for_none():
     births = np.repeat(["1900-01-01", *(f"19{n}-03-04" for n in range(30, 49))], 3)
-    with pytest.raises(InputError, match="--missing 'birth_date=1900-01-01'"):
-        read_panel(VISITS.assign(year=2000 + YEARS, birth_date=births))
+    visits = VISITS.assign(year=2000 + YEARS, birth_date=births)
+    with doubt("rows 1, 2, 3.*--missing 'birth_date=1900-01-01'"):
+        read_panel(visits)
+    assert read_panel(visits, missing=["birth_date=1900-01-01"]).table["age"].isna().sum() == 3
+
+
+def test_a_time_since_entry_that_is_called_age_takes_the_unit():
+    read = read_panel(VISITS.assign(age=12 * YEARS), time_unit="months")
+    assert read.table["age"].to_numpy() == pytest.approx(YEARS)

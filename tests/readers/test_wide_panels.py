@@ -53,6 +53,28 @@ def test_one_waves_column_names_the_others():
     assert read.table["age"].tolist() == [70.5, 72.5]
 
 
+@pytest.mark.parametrize(
+    ("text", "header", "layout"),
+    [
+        ("1,0,H,18,D", "id,months1,state1,months2,state2", {}),
+        ("1,0,H,1.5,D", "id,t_1,state_1,t_2,state_2", {"columns": {"year": "t_1"}}),
+        ("1,H,D", "id,state_0,state_18", {"time_unit": "months"}),
+    ],
+)
+def test_waves_timed_from_entry(text, header, layout):
+    assert history(panel(text, header, **layout)) == [(0, "H"), (1.5, "D")]
+
+
+def test_one_age_for_people_who_enter_late_is_doubted_until_it_is_explained():
+    text, header = "1,70.5,H,H,H 2,80.5,,H,D", "id,{},state_2000,state_2002,state_2004"
+    with doubt("comes after the first wave in row 2"):
+        panel(text, header.format("age"))
+    at_entry = panel(text, header.format("age"), columns={"entry_age": "age"})
+    at_first_wave = panel(text, header.format("age_2000"))
+    assert (at_entry.table["age"].max(), at_first_wave.table["age"].max()) == (82.5, 84.5)
+    assert not at_entry.info.doubts + at_first_wave.info.doubts
+
+
 def test_a_death_found_at_a_wave_is_not_dated_by_it():
     by_header = panel("1,H,Dead 2,H,H 3,H,", "id,2002,2004")
     assert by_header.table["exact"].tolist() == [True, False, True, True, True]

@@ -160,7 +160,7 @@ def _weights(file: SurveyFile, seen: np.ndarray, account: Account) -> np.ndarray
     weight = file.by_wave("weight")[seen]
     file.doubt_gaps(seen, "weight")
     account.repaired("visits", (~(weight > 0)).sum(), "no survey weight: its interval counts for 0")
-    if any(str(file.name("weight", wave)).endswith("wtresp") for wave in file.waves):
+    if any(file.name("weight", wave) == f"r{wave}wtresp" for wave in file.waves):
         account.note("The weight RwWTRESP is 0 in nursing homes, so disability is understated.")
     return np.where(weight > 0, weight, 0.0)
 

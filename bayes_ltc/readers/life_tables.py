@@ -1,23 +1,63 @@
 """Reading life tables with the prevalence of bad health."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_ltc.data.account import Account
+from bayes_ltc.data.plausibility import typical_death_rate
 from bayes_ltc.readers import life_columns
-from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.sources import Layout
-from bayes_ltc.tables.numeric import fractions, numbers
-from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table, column_option
-
-_LIFE_TABLE = (
-    *("age", "sex", "female", "male", "year", "prevalence", "survivors", "years_lived"),
-    *("mx", "qx", "ax", "deaths", "population", "exposure"),
+from bayes_ltc.readers.count_headers import column_for, unit_of
+from bayes_ltc.readers.header_parts import in_percent, per_person
+from bayes_ltc.readers.life_table_headers import CASED, KNOWN, Headers
+from bayes_ltc.readers.population_rows import (
+    BOTH_SEXES,
+    differences,
+    one_population,
+    rows_where,
+    summaries,
 )
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.sources import UNITS_A_YEAR, Layout
+from bayes_ltc.tables.numeric import loose_numbers, numbers
+from bayes_ltc.tables.reading import Source, read_table
+from bayes_ltc.tables.table import Table, column_option, rows_of
+
+KEYS = ("table", "sex", "year")
+"""Each combination of these has a life table of its own."""
+
+_HIGHEST = {"qx": 1, "mx": 6}
+_SCALES = (100, 1000, 10_000, 100_000)
 
 
-def _mortality_columns(table: Table) -> dict[str, pd.Series]:
+def _unlabelled_scale(table: Table, name: str, rows: pd.DataFrame, account: Account) -> float:
+    """How many people rates that are too high for one person are for."""
+    values = rows[name]
+    remedy = f"head the column with its unit, as in '{name} per 1000'"
+    if name == "qx" and values.max() in _SCALES:
+        account.note(f"qx is read as per {values.max():,.0f}, its value where everybody dies.")
+        return float(values.max())
+    width = rows["age"].shift(-1) - rows["age"]
+    # Populations differ least in old age, so there a factor of ten stands out.
+    old = (width > 0) & rows["age"].between(60, 95) & (values > 0)
+    usual = typical_death_rate(rows["age"] + width / 2) * (width if name == "qx" else 1)
+    times = (values / (np.minimum(usual, 0.9)))[old].median() if old.sum() > 1 else np.nan
+    fitting = [scale for scale in _SCALES if 0.35 < times / scale < 3.5]
+    if not fitting or values.max() > fitting[0] * _HIGHEST[name]:
+        table.fail(name, values > _HIGHEST[name], "is too high", f"Give it per person, or {remedy}")
+    account.doubt(
+        f"{table.name}: {name} is too high to be per person, and is read as per {fitting[0]:,}, "
+        f"which gives usual death rates. To settle it, {remedy}."
+    )
+    return fitting[0]
+
+
+def _mortality(
+    table: Table, rows: pd.DataFrame, people: Mapping[str, float], account: Account
+) -> pd.DataFrame:
     if "lx" in table:
         raise InputError(
             f"{table.name} has a column that could be lx (survivors) or Lx (years lived): spell it "
@@ -25,56 +65,160 @@ def _mortality_columns(table: Table) -> dict[str, pd.Series]:
         )
     if "survivors" in table.repeated or "years_lived" in table.repeated:
         raise InputError(f"{table.name}: lx and Lx are in one letter case; spell them lx and Lx")
-    names = ("survivors", "years_lived", "mx", "qx", "ax")
-    columns = {name: numbers(table, name, lowest=0) for name in names if table.has(name)}
-    at_risk = "exposure" if table.has("exposure") else "population"
-    if "mx" not in columns and table.has("deaths") and table.has(at_risk):
-        size = numbers(table, at_risk, lowest=0)
+    for name in filter(table.has, ("survivors", "years_lived", "ax")):
+        rows[name] = numbers(table, name, blank=True, lowest=0)
+    for name in filter(table.has, _HIGHEST):
+        rows[name] = per_person(table, name, people.get(name, 1))
+        if rows[name].max() > _HIGHEST[name] and people.get(name, 1) == 1:
+            rows[name] /= _unlabelled_scale(table, name, rows, account)
+        table.refuse(name, rows[name] > _HIGHEST[name], "is too high", "Give it per person")
+    for name in ("dx", "tx", "ex", "px"):
+        # These only add to the others, so a dash or a footnote in them stops nothing.
+        if table.has(name) and name not in table.repeated:
+            rows[name] = loose_numbers(table.lenient(), name).where(lambda values: values >= 0)
+    if "px" in rows and "qx" not in rows and (rows["px"].dropna() <= 1).all():
+        rows["qx"] = (1 - rows["px"]).round(12)
+    timed = column_for(table, "exposure") or "exposure"
+    at_risk = timed if table.has(timed) else "population"
+    if "mx" not in rows and table.has("deaths") and table.has(at_risk):
+        size = numbers(table, at_risk, lowest=0) * people.get(at_risk, 1)
+        if at_risk == timed:
+            named = unit_of(table.headers.get(timed, timed))
+            size /= UNITS_A_YEAR[table.layout.time_unit or named or "years"]
         table.refuse(at_risk, size == 0, "is 0", "Pool the age with a neighbour")
-        columns["mx"] = numbers(table, "deaths", lowest=0) / size
-    for name, highest in (("qx", 1), ("mx", 6)):
-        if table.has(name):
-            table.refuse(name, columns[name] > highest, "is too high", "Give it per person")
-    if not {"mx", "qx", "survivors"} & set(columns):
-        raise InputError(f"{table.name} needs lx and Lx, or mx, or deaths and population")
-    return columns
+        rows["mx"] = numbers(table, "deaths", lowest=0) * people.get("deaths", 1) / size
+        remedy = f"If {at_risk} is in thousands, head it '{at_risk} (thousands)'"
+        table.refuse("deaths", rows["mx"] > _HIGHEST["mx"], f"is far above {at_risk}", remedy)
+    if not {"mx", "qx", "survivors"} & set(rows):
+        raise InputError(
+            f"{table.name} needs mx, qx, lx, or deaths and population. If one has another name, "
+            f"give {column_option('mx')}"
+        )
+    return rows.drop(columns="px", errors="ignore")
+
+
+def _health(table: Table, people: float, account: Account) -> dict[str, pd.Series]:
+    found = {}
+    if table.has("respondents"):
+        found["respondents"] = loose_numbers(table.lenient(), "respondents")
+    if "prevalence" not in table and "unhealthy" in table and found:
+        name, share = "unhealthy", numbers(table, "unhealthy", lowest=0) / found["respondents"]
+    else:
+        name, share = "prevalence", per_person(table, "prevalence", people)
+        table.refuse(name, share.isna(), "is blank", "Fill it in, or remove the row")
+        if people == 1 and in_percent(share) and not table.text(name).str.endswith("%").any():
+            account.note(f"The prevalence in {table.name} is above 1, and is read as percent.")
+            share = share / 100
+    remedy = "Write 12% as 0.12 or as 12%, or head the column 'prevalence (%)'"
+    if name == "unhealthy":
+        table.refuse(name, ~share.between(0, 1), "is not a part of the respondents")
+    table.refuse(name, ~share.between(0, 1), "is not between 0 and 1", remedy)
+    return {"prevalence": share, **found}
+
+
+def _keys(table: Table, label: str) -> pd.DataFrame:
+    keys = pd.DataFrame(index=table.frame.index)
+    if label:
+        keys["table" if label.isdecimal() else "sex"] = int(label) if label.isdecimal() else label
+    if (sex := life_columns.sexes(table, defaults=BOTH_SEXES)) is not None:
+        keys["sex"] = sex
+    if table.has("year"):
+        text = table.text("year")
+        if text.str.fullmatch(r"\d{4} ?[-/\u2013] ?\d{2,4}").any():
+            table.refuse("year", text.isna(), "is blank", "Fill it in, or remove the row")
+            keys["year"] = text
+        else:
+            keys["year"] = numbers(table, "year", whole=True).astype(int)
+    return keys
+
+
+def _check_order(table: Table, rows: pd.DataFrame, last: pd.Series) -> pd.Series:
+    """Refuse ages that do not follow one another. Returns which rows end a life table."""
+    keys = [name for name in KEYS if name in rows]
+    if (twice := rows.duplicated([*keys, "age"], keep=False)).any():
+        remedy = f"Keep one row for each age{differences(table, twice, [*keys, 'age'])}"
+        table.fail("age", twice, "is repeated", remedy.replace(", which differ", ": they differ"))
+    following = (rows.groupby(keys) if keys else rows).shift(-1)
+    step, banded = following["age"] - rows["age"], last > rows["age"]
+    # In 65-70, 70-75 a band runs up to its second age.
+    shared_ends = (following["age"] == last)[banded & step.notna()].all()
+    broken = banded & step.notna() & (following["age"] != last + (not shared_ends))
+    table.refuse("age", broken, "does not end where the next group starts")
+    if (step.dropna() == 1).mean() > 0.8:
+        skipped = (step > 1) & ~banded
+        table.refuse("age", skipped, "is not followed by the next age", "Add it, or write a band")
+    if width := table.layout.age_width:
+        odd = step.notna() & ~banded & (step != width) & (rows["age"] >= width)
+        table.refuse("age", odd, f"does not start a band of {width} years, as age_width says")
+    if "survivors" in rows:
+        table.refuse("survivors", following["survivors"] > rows["survivors"], "rises after")
+    return step.isna()
+
+
+def _life_tables(
+    table: Table, label: str, people: Mapping[str, float], account: Account
+) -> pd.DataFrame:
+    if label:
+        # One sex may die out before the other, and leave its cells blank.
+        own = [name for name in ("survivors", "mx", "qx", "px", "deaths") if name in table]
+        table = rows_where(table, table.frame[own].notna().any(axis=1)) if own else table
+    rows = _keys(table, label)
+    first, last = life_columns.age_bands(table)
+    if (summary := summaries(first, last, [rows[name] for name in rows])).any():
+        summary_rows = rows_of(pd.Series(summary, rows.index))
+        account.note(f"Left out of {table.name} as totals of narrower ages: {summary_rows}.")
+        table, rows = rows_where(table, ~summary), rows[~summary]
+    rows = rows.assign(age=first).sort_values([*rows, "age"])
+    rows = rows.assign(**_health(table, people.get("prevalence", 1), account))
+    rows, last = _mortality(table, rows, people, account), last[rows.index]
+    unmarked = _check_order(table, rows, last) & np.isfinite(last)
+    return rows.assign(last_age=last[unmarked]) if unmarked.any() else rows
+
+
+def _without_both_sexes(rows: pd.DataFrame, name: str, account: Account) -> pd.DataFrame:
+    if "sex" not in rows:
+        return rows
+    both = (rows["sex"] == "both").to_numpy()
+    if both.any() and rows["sex"].nunique() == 3:
+        account.note(f"The rows of {name} for both sexes together are left out: each sex is given.")
+        return rows[~both]
+    return rows
 
 
 def read_life_table(source: Source, **layout: Any) -> pd.DataFrame:
-    """Read a life table with the prevalence of bad health at each age.
+    """Read life tables with the prevalence of bad health at each age.
 
     Returns
     -------
     DataFrame
-        Indexed by the file's row and sorted: ``sex`` and ``year`` if given, ``age`` (the first of
-        each group), ``prevalence``, and whichever the file has of ``survivors`` (its ``lx``),
-        ``years_lived`` (``Lx``), ``mx`` (or deaths over population), ``qx`` and ``ax``.
+        Indexed by the file's row and sorted: ``sex`` and ``year`` if given, or ``table`` for
+        unnamed tables side by side; ``age`` (the first of each group), ``prevalence``, and
+        whichever the file has of ``respondents``, ``survivors`` (its ``lx``), ``years_lived``
+        (``Lx``), ``mx`` (or deaths over population), ``qx``, ``ax``, ``dx``, ``tx`` and ``ex``.
+        A last row that is not marked as open has its ``last_age``. ``attrs["info"]`` is the
+        `DataInfo`.
     """
-    cased = {"lx": "survivors", "Lx": "years_lived", "nLx": "years_lived"}
-    cased |= {"nmx": "mx", "nMx": "mx", "nqx": "qx", "nax": "ax"}
-    table = read_table(source, Layout(**layout), _LIFE_TABLE, cased=cased)
-    keys = {}
-    if (sex := life_columns.sexes(table)) is not None:
-        keys["sex"] = sex
-    if table.has("year"):
-        keys["year"] = numbers(table, "year", whole=True).astype(int)
-    first, last = life_columns.age_bands(table)
-    rows = pd.DataFrame({**keys, "age": first, "prevalence": fractions(table, "prevalence")})
-    if not rows["prevalence"].between(0, 1).all():
-        name = next(name for name in table.frame.columns if name.startswith("prevalence"))
-        wrong = ~rows["prevalence"].between(0, 1)
-        table.fail(name, wrong, "is not between 0 and 1", "Write 12% as 0.12 or as 12%")
-    rows = rows.assign(**_mortality_columns(table)).sort_values([*keys, "age"])
-    table.refuse("age", rows.duplicated([*keys, "age"], keep=False), "is repeated")
-    following = (rows.groupby(list(keys)) if keys else rows).shift(-1)
-    last = last[rows.index]
-    broken = (last > rows["age"]) & following["age"].notna() & (following["age"] != last + 1)
-    table.refuse("age", broken, "does not end where the next group starts")
-    step = following["age"] - rows["age"]
-    if (step.dropna() == 1).mean() > 0.8:
-        skipped = (step > 1) & (last == rows["age"])
-        table.refuse("age", skipped, "is not followed by the next age", "Add it, or write a band")
-    if "survivors" in rows:
-        table.refuse("survivors", following["survivors"] > rows["survivors"], "rises after")
-        table.refuse("survivors", rows["survivors"] == 0, "is 0", "Remove ages that nobody reaches")
+    headers = Headers(Layout(**layout))
+    table = read_table(source, headers.layout, KNOWN, cased=CASED, prepare=headers)
+    account = Account.of(table)
+    values = [name for name in table.frame if re.sub(r"_(\w*male|both|\d)$", "", name) in KNOWN]
+    table, gone = one_population(table, [*life_columns.SEX_COLUMNS, "year", "age"], values)
+    for reason, number in gone.items():
+        account.note(f"Left out of {table.name} as {reason}: {number} row{'s' * (number > 1)}.")
+    parts = headers.parts(table)
+    rows = pd.concat(
+        _life_tables(part, label, people, account) for label, (part, people) in parts.items()
+    )
+    if "table" in rows:
+        account.note(
+            f"{table.name} has {len(parts)} tables side by side, numbered from the left. To name "
+            "them, head their columns as in mx_male and mx_female."
+        )
+    if len(parts) > 1 and "prevalence" in table:
+        account.doubt(
+            f"{table.name} has one column of prevalence, which is used for each of its life "
+            "tables. Give each its own, as in prevalence_male and prevalence_female."
+        )
+    rows = _without_both_sexes(rows, table.name, account)
+    rows.attrs["info"] = account.close().replace(name=table.name)
     return rows

@@ -1,4 +1,4 @@
-"""Lee-Carter projections, and Sullivan's method."""
+"""Lee-Carter projections."""
 
 import numpy as np
 import pandas as pd
@@ -94,22 +94,3 @@ def test_period_expectancies_match_the_human_mortality_database(shared_data):
         fit = lee_carter_with(rows["mx"].to_numpy())
         ours = bl.life_table(fit, NEWBORN)["life_expectancy"].squeeze()
         np.testing.assert_allclose(ours[[0, 65]], rows["ex"].iloc[[0, 65]], atol=0.02)
-
-
-def test_the_worked_example_of_jagger_van_oyen_and_robine(shared_data):
-    path = shared_data / "sullivan-belgium-2004.csv"
-    ours, theirs = bl.sullivan(path), pd.read_csv(path)
-    np.testing.assert_allclose(ours["life_expectancy"], theirs["ex"], atol=1e-6, rtol=0)
-    np.testing.assert_allclose(ours["healthy_life_expectancy"], theirs["dfle"], atol=1e-6, rtol=0)
-    from_deaths = bl.sullivan(theirs[["age", "deaths", "population", "prevalence"]]).iloc[65]
-    assert from_deaths["life_expectancy"] == pytest.approx(19.865979, abs=1e-6)
-    assert from_deaths["healthy_life_expectancy"] == pytest.approx(12.295134, abs=1e-6)
-
-
-def test_sullivan_on_an_abridged_table_by_hand():
-    table = pd.DataFrame({"age": [60, 70], "mx": [0.02, 0.1], "prevalence": [0.1, 0.5]})
-    survivors = 1 - 0.2 / 1.1
-    first, last = 10 * (1 + survivors) / 2, survivors / 0.1
-    found = bl.sullivan(table).iloc[0]
-    assert found["life_expectancy"] == pytest.approx(first + last)
-    assert found["healthy_life_expectancy"] == pytest.approx(0.9 * first + 0.5 * last)

@@ -28,7 +28,7 @@ def test_the_sullivan_example(shared_data):
         ("age,LX,prevalence\n0,100,0\n", "could be lx"),
         ("age,lx,lx,prevalence\n0,100,99,0\n", "one letter case"),
         ("age,mx,prevalence\n0,0.1,12\n", "not between 0 and 1 in row 2"),
-        ("age,mx,prevalence\n0,0.1,0\n0,0.1,0\n", "age is repeated"),
+        ("age,mx,prevalence\n0,0.1,0\n0,0.2,0\n", "age is repeated"),
         ("age,lx,Lx,prevalence\n0,9,9,0\n1,10,9,0\n", "survivors rises"),
     ],
 )

@@ -1,0 +1,59 @@
+"""Taking the scale and the sex out of a column's name, as in ``Male deaths per 100,000``."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_ltc.readers.count_headers import scale_of
+from bayes_ltc.tables.headers import tidy
+from bayes_ltc.tables.numeric import numbers
+from bayes_ltc.tables.table import Table
+
+_SCALE = re.compile(
+    r"(?i)(?:(?<![^\W_])(?:per|in|x)[ _]?)?'?(\d+[ks]?(?![a-z\d])|\d+|[^\W\d_]+|[%\u2030])"
+    r"(?:[ _](?:people|persons|population))?"
+)
+_SEXES = {
+    **dict.fromkeys(("female", "females", "women", "f"), "female"),
+    **dict.fromkeys(("male", "males", "men", "m"), "male"),
+}
+
+
+def _without(found: re.Match[str]) -> str:
+    rest = found.string[: found.start()] + found.string[found.end() :]
+    return tidy(re.sub(r"[(\[] *[)\]]", "", rest)).strip(" ,.:;-_*/")
+
+
+def split_scale(header: str) -> tuple[str, float]:
+    """The header without its "per 1,000", "%" or "thousands", and that number; otherwise 1."""
+    text = re.sub(r"(?<=\d)[,._' ](?=000)", "", tidy(header))
+    for found in _SCALE.finditer(re.sub("(?i)per cent", "percent", text)):
+        if (scale := scale_of(found[1])) > 1:
+            return _without(found), scale
+    return header, 1.0
+
+
+def sex_word(word: str) -> str | None:
+    return _SEXES.get(word.casefold())
+
+
+def split_sex(header: str) -> tuple[str, str | None]:
+    """The header without the sex that begins or ends it, and that sex."""
+    words = "|".join(_SEXES)
+    for pattern in (rf"[ _.,:-]+\(?({words})\)?$", rf"^({words})[ _.,:-]+(?!x$)"):
+        if found := re.search(pattern, tidy(header), re.IGNORECASE):
+            return _without(found), sex_word(found[1])
+    return header, None
+
+
+def per_person(table: Table, name: str, people: float) -> pd.Series:
+    """A column of rates for so many people, NaN if blank. A percent sign is a cell's own unit."""
+    values = numbers(table, name, blank=True, lowest=0)
+    return values / np.where(table.text(name).str.endswith("%"), 1, people)
+
+
+def in_percent(values: pd.Series) -> bool:
+    """Whether shares are plainly percentages. A lone value above 1 may be a slip or a code."""
+    above = values[values > 1]
+    return above.nunique() > 1 and above.max() <= 100 and 2 * len(above) > (values > 0).sum()

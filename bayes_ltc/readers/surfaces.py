@@ -7,6 +7,8 @@ from bayes_ltc.data.select import filled_cells, select
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.readers import deaths as mortality_files
 from bayes_ltc.readers import health as health_files
+from bayes_ltc.readers.surface_columns import named_margins
+from bayes_ltc.readers.surface_doubts import doubt_rates
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource, Layout
 from bayes_ltc.tables.reading import Source, read_table
@@ -28,8 +30,9 @@ def read_surfaces(
     Parameters
     ----------
     deaths, exposures
-        Human Mortality Database period files as downloaded (1x1 or 5x1), or tables with ``year``,
-        ``age``, ``sex`` and ``deaths`` or ``exposure``. One table may hold both.
+        Human Mortality Database period files or Eurostat's as downloaded, or tables with ``year``,
+        ``age``, ``sex`` and ``deaths`` or ``exposure``. One table may hold both. Years, ages or
+        sexes may run across the columns, and death rates (``mx``) may stand for deaths.
     health
         A table with ``year``, ``age``, ``sex``, ``respondents``, and ``poor`` (and ``fair``),
         ``unhealthy`` or ``share``; or a person-level IPUMS NHIS extract, whose weights give
@@ -50,7 +53,7 @@ def read_surfaces(
         (health, health_files.COLUMNS),
     )
     tables = {
-        place: read_table(source, shape, known, shared=True)
+        place: read_table(source, shape, known, shared=True, prepare=named_margins)
         for place, (source, known) in enumerate(files)
         if source is not None
     }
@@ -70,4 +73,8 @@ def read_surfaces(
             )
         cells += filled_cells(surveyed)
     data = Surfaces(mortality, surveyed, account.close(cells=cells))
-    return select(data, wanted.years, wanted.ages)
+    data = select(data, wanted.years, wanted.ages)
+    account = Account(data.info)
+    names = " and ".join(dict.fromkeys(tables[place].name for place in (0, 1) if place in tables))
+    doubt_rates(data.mortality, names, account)
+    return Surfaces(data.mortality, data.health, account.close())

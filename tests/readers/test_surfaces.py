@@ -73,7 +73,10 @@ def test_one_table_or_two_in_any_order():
         ((tidy(deaths=10),), "--exposures"),
         ((tidy(deaths=100, exposure=10),), "swapped"),
         ((tidy(deaths=0.01, exposure=10),), "death rates"),
-        ((tidy(years=[2000, 2000]),), "more than one row for female aged 60 in 2000"),
+        (
+            (tidy(years=[2000, 2000], deaths=range(6), exposure=99),),
+            "more than one row for female aged 60 in 2000",
+        ),
         ((tidy(ages=["60-64", "70-74", "75+"]),), "overlap or leave a gap"),
         ((tidy().drop(columns="sex"),), "--sex"),
         (

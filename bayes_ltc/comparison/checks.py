@@ -116,7 +116,13 @@ def _with_cautions(
     warnings = [*fit.warnings, *data.info.warnings]
     warnings += [*outcomes.notes, *_beyond_the_fit(fit, outcomes.labels), *notes]
     table = table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
-    return finished(table, verdict, warnings, [fit.flag, data.info.flag])
+    if outcomes.unfit:
+        judged = table.loc[:, "expected":].columns
+        table = table.assign(**{n: False if table[n].dtype == bool else np.nan for n in judged})
+    flags = [fit.flag, data.info.flag, "cannot be checked" * bool(outcomes.unfit)]
+    result = finished(table, outcomes.unfit or verdict, warnings, flags)
+    result.attrs["checked"] = not outcomes.unfit
+    return result
 
 
 def _distance(totals: Totals, counts: np.ndarray) -> np.ndarray:
@@ -231,7 +237,8 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
         events; ``p_total`` for their number; ``p_age``, ``p_sex`` and ``p_period`` for their
         numbers in those groups, where the data have them; ``p_cells`` for all three at once; and
         whether any ``fails``, allowing for the number of checks. ``attrs`` has the ``verdict``
-        and ``warnings``.
+        and ``warnings``. A panel whose visits depend on the outcome cannot be ``checked``: nothing
+        is expected of it, nothing fails, and the verdict says why.
     """
     data = any_data(fit, data)
     return _predictive(fit, data, _outcomes(fit, data))

@@ -16,6 +16,7 @@ class Outcomes(NamedTuple):
     """``labels`` says what each row of ``actual`` counts.
 
     ``moments`` gives the mean and variance of each row under some of the ``draws``, as (row, draw).
+    ``unfit`` is why those are no yardstick for these data, if they are not.
     """
 
     labels: pd.DataFrame
@@ -23,6 +24,24 @@ class Outcomes(NamedTuple):
     draws: int
     moments: Callable[[slice], tuple[np.ndarray, np.ndarray]]
     notes: tuple[str, ...] = ()
+    unfit: str = ""
+
+
+def joined(parts: list[Outcomes]) -> Outcomes:
+    """The rows of several outcomes under the same draws."""
+
+    def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
+        means, variances = zip(*(part.moments(chunk) for part in parts), strict=True)
+        return np.concatenate(means), np.concatenate(variances)
+
+    return Outcomes(
+        pd.concat([part.labels for part in parts], ignore_index=True),
+        np.concatenate([part.actual for part in parts]),
+        parts[0].draws,
+        moments,
+        tuple(note for part in parts for note in part.notes),
+        " ".join(part.unfit for part in parts if part.unfit),
+    )
 
 
 class Totals(NamedTuple):

@@ -5,10 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.comparison.cell_predictions import continued
-from bayes_ltc.comparison.outcomes import Outcomes, over_draws
+from bayes_ltc.comparison.cell_predictions import Cells, continued
+from bayes_ltc.comparison.outcomes import Outcomes, joined, over_draws
+from bayes_ltc.data.labels import deaths
+from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.data.visits import clock_of, lasts
+from bayes_ltc.data.visit_timing import visits_follow_changes
+from bayes_ltc.data.visits import clock_of, lasts, scaled, watched
 from bayes_ltc.inference.multistate.panel_intervals import Intervals
 from bayes_ltc.inference.multistate.parameters import centred
 from bayes_ltc.inference.multistate.resolve import period_count
@@ -18,6 +21,12 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.states import ALIVE, EITHER
 
 _IMPOSSIBLE = 1e-200
+_VISITS_FOLLOW_CHANGES = (
+    "The fit cannot be checked against this panel. Its gaps are shorter where the state changes "
+    "than where it does not, as when only the visits around a change are kept, so the number of "
+    "changes to expect is not known. That is not a failure of the model. To check it, give every "
+    "visit, or mark dated moves with exact."
+)
 
 
 class People:
@@ -53,27 +62,51 @@ class People:
 
 
 def _as_people(starts: pd.DataFrame, ends: pd.DataFrame) -> Panel:
-    """Each interval as a person of its own, who is alive at its end."""
-    clocks = {name: ends[name].to_numpy() for name in ("year", "age") if name in ends}
-    first = starts.drop(columns="weight", errors="ignore").assign(id=np.arange(len(starts)))
-    table = pd.concat([first, first.assign(**clocks, state=ALIVE)])
+    """Each interval as a person of its own."""
+    table = pd.concat(each.assign(id=np.arange(len(starts))) for each in (starts, ends))
     return Panel(table.sort_values("id", kind="stable").reset_index(drop=True))
 
 
+def _watched_moves(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
+    """The stays that begin at these rows were seen throughout, so they are counts and exposures."""
+    model, starts = fit.multi_state(), table.iloc[rows]
+    if "year" in table and (model.origin is None or model.period is None):
+        model = model.replace(origin=math.floor(table["year"].min()), period=1)
+    cells = Cells(fit, midpoint_counts(_as_people(starts, table.iloc[rows + 1]), model)).outcomes()
+    weight = scaled(starts["weight"].to_numpy(float)) if "weight" in table else np.ones(1)
+
+    def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
+        mean, variance = cells.moments(chunk)
+        return mean, variance * (weight @ weight / weight.sum())
+
+    note = "Dated moves are set against the time at risk, by the age and period in which they fell."
+    return cells._replace(moments=moments, notes=(note,))
+
+
 def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
-    """Changes of state from each visit in a known state to the person's next row.
+    """The changes of state in a conformed panel, whether dated or found at visits."""
+    table = panel.table
+    counted = ~lasts(table) & (table["weight"].to_numpy() > 0 if "weight" in table else True)
+    seen = np.roll(watched(table), -1)
+    kinds = ((_found_at_visits, counted & ~seen), (_watched_moves, counted & seen))
+    return joined([judge(fit, table, np.flatnonzero(rows)) for judge, rows in kinds if rows.any()])
+
+
+def _found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
+    """Changes of state from each of these rows, if in a known state, to the person's next.
 
     A death cuts its interval short, so the chance of dying within that interval would be a biased
     yardstick. Deaths are set against the hazard lived through, -log P(alive | last state), and
     other changes against their chance given survival to the visit. Both are unbiased.
     """
-    model, table = fit.multi_state(), panel.table
-    live, rows = model.live_states, np.flatnonzero(~lasts(table))
+    model = fit.multi_state()
+    live = model.live_states
     begun = rows[table["state"].iloc[rows].isin(live).to_numpy()]
     starts, ends = table.iloc[begun], table.iloc[begun + 1]
-    people = People(fit, _as_people(starts, ends))
+    alike = _as_people(starts, ends.assign(state=ALIVE)).table
+    people = People(fit, Panel(alike.drop(columns=["weight", "watched"], errors="ignore")))
     source, found = (pd.Index(live).get_indexer(each["state"]) for each in (starts, ends))
-    died = ends["state"].isin(model.dead_states).to_numpy()
+    died = deaths(ends, model)
     undated = died & ~ends["exact"].to_numpy(bool)
 
     def chances(chunk: slice) -> np.ndarray:
@@ -86,7 +119,7 @@ def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
     dying = np.arange(len(begun) if model.dead_states else 0)
     interval = np.concatenate([moving, dying])
     weight = starts["weight"].to_numpy(float) if "weight" in starts else np.ones(len(begun))
-    weight = (weight / weight.mean())[interval, None]
+    weight = scaled(weight)[interval, None]
 
     def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
         chance = chances(chunk)
@@ -116,4 +149,5 @@ def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
             f"{vague:,} of {len(rows):,} intervals start or end in an uncertain state. Those that "
             "start in one are left out; those that end in one count towards deaths only."
         )
-    return Outcomes(labels, actual, math.prod(fit.shape), moments, tuple(notes))
+    unfit = _VISITS_FOLLOW_CHANGES * visits_follow_changes(table, model)
+    return Outcomes(labels, actual, math.prod(fit.shape), moments, tuple(notes), unfit)

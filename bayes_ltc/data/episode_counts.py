@@ -8,10 +8,11 @@ import pandas as pd
 from bayes_ltc.data import episodes as stays_of
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.columns import column_of
-from bayes_ltc.data.conform import _columns, _complete, _needed, _refuse_unknown
 from bayes_ltc.data.counts import Counts, in_order
 from bayes_ltc.data.episodes import DROP_OPTION, STANDARD, Episodes
+from bayes_ltc.data.labels import refuse_unknown
 from bayes_ltc.data.pieces import cut, cut_at, split
+from bayes_ltc.data.variables import complete, model_columns, needed_columns
 from bayes_ltc.data.visits import firsts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
@@ -37,7 +38,7 @@ def _conform_states(stays: pd.DataFrame, model: MultiState, account: Account) ->
     names = {key_of(state): state for state in model.states}
     ours = {end: recode(stays[end], lambda x: names.get(key_of(x))) for end in ("state", "to")}
     strange = stays["state"].where(ours["state"].isna(), stays["to"].where(ours["to"].isna()))
-    _refuse_unknown(stays, strange, model)
+    refuse_unknown(stays, strange, model)
     stays = stays.assign(**ours)
     dead = stays["state"].isin(model.dead_states).to_numpy()
     stays = stays_of.drop(stays, dead, account, "time spent dead")
@@ -83,14 +84,14 @@ def conform_episodes(episodes: Episodes, model: MultiState, by: Sequence[str] = 
     columns ``by`` stay; those ``by`` may have blanks.
     """
     account = Account(episodes.info)
-    stays = _conform_states(_columns(episodes.table, model, STANDARD), model, account)
+    stays = _conform_states(model_columns(episodes.table, model, STANDARD), model, account)
     if months := max(episodes.info.qualifying_months, model.qualifying_months):
         stays = _qualifying(stays, model, months, account)
-    for name in _needed(model).values():
+    for name in needed_columns(model).values():
         blank = stays[name].isna().to_numpy()
         stays = _sound(stays, blank, account, f"{name} is blank or unusable", "Fill it in")
     idle = [name for name in ("to", "issue_year", *by) if name in stays]
-    stays = _complete(stays.drop(columns=idle), model, np.ones(len(stays), bool), account).join(
+    stays = complete(stays.drop(columns=idle), model, np.ones(len(stays), bool), account).join(
         stays[list(dict.fromkeys(idle))]
     )
     if "policy_year" in by and "issue_year" not in stays:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import Counts, in_order
+from bayes_ltc.data.labels import allowed_states, deaths
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
-from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
+from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of, scaled, watched
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.multistate import MultiState
 
@@ -18,11 +19,24 @@ _SURVIVAL = -2
 """In place of an event: time in which only a death would have been seen."""
 
 
+def _shared_among_causes(spells: pd.DataFrame, causes: np.ndarray) -> pd.DataFrame:
+    """A death of unknown cause as part of each, in proportion to the known ones.
+
+    ``causes`` is (spell, transition), and all False where the event is known.
+    """
+    vague, known = causes.any(axis=1), spells[spells["event"] >= 0]
+    shares = causes * (np.bincount(known["event"], known["weight"], causes.shape[1]) + 1e-9)
+    spell, event = np.nonzero(shares)
+    parts = spells.iloc[spell].assign(event=event)
+    parts["weight"] *= shares[spell, event] / shares.sum(axis=1)[spell]
+    return pd.concat([spells[~vague], parts])
+
+
 def _spells(
     visits: pd.DataFrame, model: MultiState, strict: bool, account: Account
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The visits used, and stays in one state: ``row``, ``offset``, ``duration``, ``event``."""
-    known = visits["state"].isin(model.states).to_numpy()
+    known = visits["state"].isin(model.states).to_numpy() | deaths(visits, model)
     closing = ~known & lasts(visits) & bool(model.dead_states)
     account.dropped("visits", (~known & ~closing).sum(), "uncertain state, skipped at midpoints")
     account.repaired("visits", closing.sum(), "last seen in an uncertain state: survival only")
@@ -34,40 +48,48 @@ def _spells(
     length = time[row + 1] - time[row]
 
     numbers = np.full((len(model.states),) * 2, _NO_EVENT)
-    for number, pair in enumerate(model.pairs):
-        numbers[model.states.index(pair[0]), model.states.index(pair[1])] = number
+    for place, pair in enumerate(model.pairs):
+        numbers[model.states.index(pair[0]), model.states.index(pair[1])] = place
     # Deaths count after a last known state, so those known to have survived must count too.
     event = np.where(to < 0, _SURVIVAL, numbers[source, to])
-    changed = (source != to) & (to >= 0)
-    indirect = changed & (event == _NO_EVENT)
+    died = deaths(visits, model)[row + 1]
+    vague = died & (to < 0)
+    causes = np.zeros((len(row), len(model.pairs)), bool)
+    at, cause = np.nonzero(allowed_states(visits["state"], model)[row + 1] & vague[:, None])
+    number = numbers[source[at], cause]
+    causes[at[number >= 0], number[number >= 0]] = True
+    event[vague] = _NO_EVENT
+    account.repaired("visits", vague.sum(), "death of unknown cause, shared as the known ones are")
+    changed = died | ((source != to) & (to >= 0))
+    indirect = changed & (event == _NO_EVENT) & ~causes.any(axis=1)
     if strict and indirect.any():
-        pairs = np.unique(np.c_[source, to][indirect], axis=0)
+        moves = (visits["state"].shift() + "->" + visits["state"]).iloc[row[indirect] + 1]
         raise InputError(
-            f"{listing(f'{model.states[a]}->{model.states[b]}' for a, b in pairs)} is not a direct "
+            f"{listing(sorted(moves.unique()))} is not a direct "
             f"transition, so the midpoint method cannot date it, for "
             f"{people_of(visits.iloc[row], indirect)}. Use the exact likelihood: "
             "--likelihood exact (likelihood='exact' in Python or TOML)"
         )
     account.repaired("visits", indirect.sum(), "not reached by a direct transition: exposure only")
 
-    died = to >= len(model.live_states)
-    halved = changed & ~(died & visits["exact"].to_numpy(bool)[row + 1])
+    dated = watched(visits)[row + 1] | (died & visits["exact"].to_numpy(bool)[row + 1])
+    halved = changed & ~dated
     weight = visits["weight"].to_numpy(float)[row] if "weight" in visits else np.ones(len(row))
     if not weight.any():
         raise InputError("no person has two visits with a known state and a weight above 0")
     stay = np.where(halved, length / 2, length)
     before = pd.DataFrame(
         {"row": row, "state": source, "offset": 0.0, "duration": stay, "event": event}
-    ).assign(weight=weight / weight.mean())
+    ).assign(weight=scaled(weight))
     after = before.assign(state=to, offset=stay, event=_NO_EVENT)[halved & ~died]
-    return visits, pd.concat([before, after], ignore_index=True)
+    return visits, pd.concat([_shared_among_causes(before, causes), after], ignore_index=True)
 
 
 def midpoint_counts(panel: Panel, model: MultiState, strict: bool = True) -> Counts:
     """Counts and exposures by whole age and period, with transitions at interval midpoints.
 
-    Deaths keep their date if it is exact. Visits of uncertain state are skipped, but one that ends
-    a person's follow-up adds exposure to death from the last known state.
+    Dated deaths and watched moves keep their dates. Visits of uncertain state are skipped, but one
+    that ends a person's follow-up adds exposure to death from the last known state.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.tables.table import rows_of
 
 STANDARD = ("id", "year", "age", "sex", "state", "exact", "watched", "weight")
 
@@ -38,6 +39,18 @@ def people_of(visits: pd.DataFrame, mask: np.ndarray | pd.Series) -> str:
     return f"{'people' if len(ids) > 1 else 'person'} {listing(ids)}"
 
 
+def where(table: pd.DataFrame, mask: np.ndarray | pd.Series) -> str:
+    """Some rows of counts, or the people of some visits or stays, in words."""
+    if "from" in table:
+        return f"in {rows_of(pd.Series(np.asarray(mask), table.index))}"
+    return f"for {people_of(table, mask)}"
+
+
+def scaled(weight: np.ndarray) -> np.ndarray:
+    """Weights with a mean of 1 among those above 0, which alone are evidence."""
+    return weight / weight[weight > 0].mean()
+
+
 def in_order(visits: pd.DataFrame) -> pd.DataFrame:
     """Visits by person and time, with shorter ids first so that 2 comes before 10."""
     keys = pd.DataFrame(
@@ -52,10 +65,10 @@ def drop(visits: pd.DataFrame, mask: np.ndarray, account: Account, reason: str) 
     """The visits without some rows, accounting for them and for people left with none."""
     if not mask.any():
         return visits
-    if "watched" in visits:
-        # The stay that a row ends began at the row before it, and not at an earlier one.
-        visits = visits.assign(watched=watched(visits) & ~np.roll(mask, 1))
     kept = visits[~mask]
+    if "watched" in kept:
+        # The stay that a row ends began at the row before it, and not at an earlier one.
+        kept = kept.assign(watched=kept["watched"] & (firsts(kept) | ~np.roll(mask, 1)[~mask]))
     account.dropped("visits", mask.sum(), reason)
     account.dropped("people", firsts(visits).sum() - firsts(kept).sum(), reason)
     if kept.empty:

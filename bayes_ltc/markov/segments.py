@@ -3,6 +3,7 @@
 A segment runs from a visit in a known state, through pieces of constant rates, to the next known
 state or the last visit. Its probability is a vector carried through each piece; the gradient
 retraces those steps. A block of segments goes side by side, and its n-th pieces make a level.
+A watched segment is one stay seen throughout, which needs no vector. Those come last.
 """
 
 import numpy as np
@@ -17,8 +18,9 @@ from bayes_ltc.markov.lanes import (
     uniformise,
 )
 
-START, FIRST, PIECES, DEATH_ROW, DEATH_STATE = range(5)
-"""The columns of ``segments``. A segment that does not end in a dated death has row -1."""
+START, FIRST, PIECES, MOVE_ROW, TARGETS, WATCHED = range(6)
+"""The columns of ``segments``. One that ends in a dated move has the row of the rates then, and a
+bit in ``TARGETS`` for each state that the move may be to. Any other has row -1."""
 ROW, MASK = range(2)
 """The columns of ``pieces``: the rates during a piece, and the states allowed at its end."""
 UNSEEN = 0
@@ -79,16 +81,16 @@ def _finish(
     out: np.ndarray,
     gradient: np.ndarray,
 ) -> np.ndarray:
-    """Fill ``out``, add the death rates' gradient, and return that in ``mass``."""
+    """Fill ``out``, add the dated moves' gradient, and return that in ``mass``."""
     adjoint = np.zeros(mass.shape)
     for lane in range(len(block)):
-        row, death, chance = block[lane, DEATH_ROW], block[lane, DEATH_STATE], 0.0
+        row, targets, chance = block[lane, MOVE_ROW], block[lane, TARGETS], 0.0
         if row < 0:
             for i in range(len(mass)):
                 chance += mass[i, lane]
         else:
             for s in range(edges.shape[1]):
-                if edges[1, s] == death:
+                if targets >> edges[1, s] & 1:
                     chance += mass[edges[0, s], lane] * rates[row, s]
         out[lane] = np.log(_SMALLEST if chance < _SMALLEST else chance)
         factor = weights[lane] / chance if chance > _SMALLEST else 0.0
@@ -97,8 +99,8 @@ def _finish(
                 adjoint[i, lane] = factor
         else:
             for s in range(edges.shape[1]):
-                if edges[1, s] == death:
-                    adjoint[edges[0, s], lane] = factor * rates[row, s]
+                if targets >> edges[1, s] & 1:
+                    adjoint[edges[0, s], lane] += factor * rates[row, s]
                     gradient[row, s] += factor * rates[row, s] * mass[edges[0, s], lane]
     return adjoint
 
@@ -120,6 +122,32 @@ def _unload(
 
 
 @kernel
+def _watched(
+    segment: np.ndarray,
+    weight: float,
+    rates: np.ndarray,
+    edges: np.ndarray,
+    pieces: np.ndarray,
+    years: np.ndarray,
+    gradient: np.ndarray,
+) -> float:
+    """Minus the hazard lived through, plus the log rate of the move if there is one."""
+    value, rate, end = 0.0, _SMALLEST, segment[MOVE_ROW]
+    for s in range(edges.shape[1]):
+        if edges[0, s] == segment[START]:
+            for piece in range(segment[FIRST], segment[FIRST] + segment[PIECES]):
+                hazard = rates[pieces[piece, ROW], s] * years[piece]
+                value -= hazard
+                gradient[pieces[piece, ROW], s] -= weight * hazard
+            if segment[TARGETS] >> edges[1, s] & 1:
+                rate += rates[end, s]
+    for s in range(edges.shape[1]):
+        if edges[0, s] == segment[START] and segment[TARGETS] >> edges[1, s] & 1:
+            gradient[end, s] += weight * rates[end, s] / rate
+    return value + np.log(rate) if segment[TARGETS] else value
+
+
+@kernel
 def log_probabilities(
     rates: np.ndarray,
     edges: np.ndarray,
@@ -133,17 +161,22 @@ def log_probabilities(
     """Each segment's log probability, and their weighted sum's gradient in the log rates.
 
     ``rates`` is (row, transition), and ``edges`` has each transition's source over its target. A
-    segment that ends in a dated death has a density in time.
+    segment that ends in a dated move has a density in time.
     """
     out, gradient = np.empty(len(segments)), np.zeros(rates.shape)
+    between_visits = len(segments)
+    while between_visits and segments[between_visits - 1, WATCHED]:
+        between_visits -= 1
+    for at in range(between_visits, len(segments)):
+        out[at] = _watched(segments[at], weights[at], rates, edges, pieces, years, gradient)
     states, most = _followed_states(edges[0], masks), segments[:, PIECES].max()
     hazards, slopes = np.empty((most, edges.shape[1], LANES)), np.empty((edges.shape[1], LANES))
     mass, staying = np.empty((most + 1, states, LANES)), np.empty((most, states, LANES))
     allowed, spare = np.empty((most, states, LANES)), np.empty((states, LANES))
     terms, usual = np.empty((most, MOST_TERMS + 1, states, LANES)), np.empty((most, LANES))
     uniform, order, stiff = np.empty(most), np.empty(most, np.int64), np.empty(most, np.bool_)
-    for first in range(0, len(segments), LANES):
-        block = segments[first : first + LANES]
+    for first in range(0, between_visits, LANES):
+        block = segments[first : min(first + LANES, between_visits)]
         levels = block[:, PIECES].max()
         mass[0] = 0.0
         for lane in range(len(block)):

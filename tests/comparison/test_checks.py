@@ -11,6 +11,8 @@ from scipy import stats
 import bayes_ltc as bl
 from bayes_ltc.comparison.outcomes import Totals, replicate
 from bayes_ltc.data.select import select
+from tests.made_up import fit_with
+from tests.made_up_panels import around_changes, at_visits, moves
 
 
 def counts_of(**columns):
@@ -90,6 +92,20 @@ def test_a_panel_from_the_truth_is_as_expected_though_its_midpoint_counts_are_no
     )
     biased = bl.actual_vs_expected(midpoint, panel, by=[], interval=0.999).iloc[0]
     assert (biased["to"], biased["outside"]) == ("D", True) and biased["ratio"] < 0.8
+
+
+def test_a_panel_with_only_the_visits_around_its_changes_cannot_be_checked():
+    rates = {"H->D": 0.06, "H->Dead": 0.03, "D->Dead": 0.15}
+    model = bl.MultiState(transitions=list(rates), disabled=["D"], terms=[], origin=2000, period=2)
+    truth = fit_with(model, [np.log(list(rates.values()))[:, None]])
+    visits = at_visits(moves(rates=rates))
+    whole = bl.predictive_check(truth, bl.Panel(visits))
+    assert whole.attrs["checked"] and not whole["fails"].any()
+    kept = bl.Panel(around_changes(visits))
+    for table in (bl.predictive_check(truth, kept), bl.actual_vs_expected(truth, kept)):
+        assert "only the visits around a change" in table.attrs["verdict"]
+        assert table["expected"].isna().all() and not table.select_dtypes(bool).any(axis=None)
+        assert set(table["warning"]) == {"cannot be checked"}
 
 
 def test_uncertain_states_are_accounted_for(standard, small_panel):

@@ -21,8 +21,8 @@ _MAX_JUMPS = 60.0
 def _steps(model: MultiState, table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """Follow-up as steps of constant rates, and the states allowed at the end of each.
 
-    A ``run`` of steps begins at each visit with a known state. A dated death is a step of no
-    length, whose factor is a rate and not a probability.
+    A ``run`` of steps begins at each visit with a known state. A dated move is a step of no
+    length, whose factor is a rate and not a probability. A ``watched`` step allows no move at all.
     """
     codes, labels = pd.factorize(table["state"])
     named = [model.live_states if text == ALIVE else text.split(EITHER) for text in labels]
@@ -38,11 +38,16 @@ def _steps(model: MultiState, table: pd.DataFrame) -> tuple[pd.DataFrame, np.nda
         model.period,
     )
     dated = ~(allowed[later] & live).any(axis=1) & table["exact"].to_numpy(bool)[later]
-    deaths = steps.drop_duplicates("span", keep="last")[dated].assign(duration=0.0)
-    steps = pd.concat([steps, deaths]).sort_values("span", kind="stable", ignore_index=True)
+    watched = np.zeros(len(later), bool)
+    if "watched" in table:
+        watched = table["watched"].to_numpy(bool)[later]
+    dated |= watched & (codes[later] != codes[later - 1])
+    moves = steps.drop_duplicates("span", keep="last")[dated].assign(duration=0.0)
+    steps = pd.concat([steps, moves]).sort_values("span", kind="stable", ignore_index=True)
     span = steps["span"].to_numpy()
     ends = ~steps["span"].duplicated(keep="last").to_numpy()
     masks = np.where(ends[:, None], allowed[later][span], ~dated[span, None] | live)
+    steps["watched"] = watched[span] & (steps["duration"] > 0)
 
     known = allowed[later - 1].sum(axis=1) == 1
     steps["run"] = (known.cumsum() - 1)[span]
@@ -51,7 +56,7 @@ def _steps(model: MultiState, table: pd.DataFrame) -> tuple[pd.DataFrame, np.nda
     steps["weight"] = 1.0
     if "weight" in table:
         weight = earlier["weight"].to_numpy(float)
-        steps["weight"] = weight[span] / weight[known].mean()
+        steps["weight"] = weight[span] / weight[known & (weight > 0)].mean()
     for name in (*["sex"] * ("female" in model.variables), *model.covariates):
         steps[name] = earlier[name].array[span]
     return steps, masks
@@ -71,9 +76,11 @@ class _Block:
         self.weight = first["weight"].to_numpy()
 
         keys = [name for name in ("age", "year", "sex", *model.covariates) if name in steps]
-        self.cell = steps.groupby(keys).ngroup().to_numpy() if keys else np.zeros(len(steps), int)
+        self.cell = steps.groupby([*keys, "watched"]).ngroup().to_numpy()
         distinct, moves = np.unique(self.cell, return_index=True)[1], len(model.transitions)
         cells = steps.iloc[distinct.repeat(moves)]
+        # Whoever leaves a watched state is lost, so its generator has only the diagonal.
+        self.arrives = ~steps["watched"].to_numpy()[distinct, None]
         self.design = terms.design(cells, np.tile(np.arange(moves), len(distinct)))
         self.years = steps["duration"].to_numpy()
         self.source, self.target = np.array(
@@ -85,9 +92,9 @@ class _Block:
         """years^k / k! of each step, in the columns of its cell's powers; at least this long."""
         cells = self.cell.max() + 1
         if self._series is None or not 0 <= self._series.shape[1] // cells - length <= 4:
-            power, dies = np.arange(length + 2), (self.years == 0)[:, None]
-            logs = power * np.log(np.where(dies, 1.0, self.years[:, None])) - gammaln(power + 1)
-            values = np.where(dies, power == 1, np.exp(logs))
+            power, moves = np.arange(length + 2), (self.years == 0)[:, None]
+            logs = power * np.log(np.where(moves, 1.0, self.years[:, None])) - gammaln(power + 1)
+            values = np.where(moves, power == 1, np.exp(logs))
             columns = self.cell[:, None] * len(power) + power
             starts = np.arange(len(values) + 1) * len(power)
             self._series = sparse.csr_array(
@@ -102,6 +109,7 @@ class _Block:
         shifted = np.zeros((len(rates), states, states))
         shifted[:, self.source, self.target] = rates
         leaving = shifted.sum(axis=2)
+        shifted *= self.arrives[:, :, None]
         fastest = leaving.max(axis=1)
         shifted += (fastest[:, None] - leaving)[:, :, None] * np.eye(states)
         jumps = fastest[self.cell] * self.years
@@ -121,7 +129,7 @@ class _Block:
         for k in range(powers.shape[1] - 1, 0, -1):
             by_generator += powers[:, k - 1].mT @ by_power[:, k]
             by_power[:, k - 1] += by_power[:, k] @ shifted.mT
-        by_rate = by_generator[:, self.source, self.target]
+        by_rate = by_generator[:, self.source, self.target] * self.arrives
         by_rate -= by_generator[:, self.source, self.source]
         return value, (by_rate * rates).ravel() @ self.design
 

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayes_ltc.data import visits
+from bayes_ltc.data.labels import deaths
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
 from bayes_ltc.inference.multistate import likelihoods
 from bayes_ltc.inference.multistate.count_totals import period_of
 from bayes_ltc.markov.graph import Edges
-from bayes_ltc.markov.segments import PIECES, START, UNSEEN, log_probabilities
+from bayes_ltc.markov.segments import PIECES, START, UNSEEN, WATCHED, log_probabilities
 from bayes_ltc.posterior.design import centres, design_matrix, period_index
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
@@ -70,8 +72,10 @@ class Intervals:
         ends = np.flatnonzero(table["id"].duplicated().to_numpy())
         self.starts, time = table.iloc[ends - 1], table["year" if "year" in table else "age"]
         self.duration = time.to_numpy()[ends] - time.to_numpy()[ends - 1]
-        dies = (state[ends] >= len(model.live_states)) & table["exact"].to_numpy(bool)[ends]
-        self.mask = np.where(dies, UNSEEN, label[ends] + 1)
+        watched = visits.watched(table)[ends]
+        dies = (deaths(table, model) & table["exact"].to_numpy(bool))[ends]
+        moves = dies | (watched & (state[ends] != state[ends - 1]))
+        self.mask = np.where(dies | watched, UNSEEN, label[ends] + 1)
         self.masks = np.vstack([np.ones(len(model.states)), allowed])
         # Unused masks are emptied, which spares following the dead when every death is dated.
         self.masks[np.setdiff1d(range(1, len(self.masks)), self.mask)] = 0.0
@@ -79,16 +83,18 @@ class Intervals:
         self.first = np.flatnonzero(state[ends - 1] >= 0)
         self.last = np.append(self.first[1:], len(ends)) - 1
         self.start_state = state[ends - 1][self.first]
-        self.death_state = np.where(dies, state[ends], -1)[self.last]
+        bits = allowed @ 2 ** np.arange(len(model.states))
+        self.targets = np.where(moves, bits[label[ends]], 0)[self.last]
+        self.watched = watched[self.last]
         weight = self.starts["weight"].to_numpy(float) if "weight" in table else np.ones(len(ends))
-        self.weight = weight[self.first] / weight[self.first].mean()
+        self.weight = visits.scaled(weight[self.first])
         self._split()
 
     def _informative(self, table: pd.DataFrame) -> pd.DataFrame:
         """Without visits that say only "alive" when the next row says so too."""
         same = [name for name in ("id", *self.model.covariates) if name in table]
         unchanged = (table[same] == table[same].shift()).all(axis=1)
-        undated = table["state"].isin(self.model.dead_states) & ~table["exact"].astype(bool)
+        undated = deaths(table, self.model) & ~table["exact"].astype(bool)
         followed = table["id"].duplicated(keep="last") & ~undated.shift(-1, fill_value=True)
         return table[~((table["state"] == ALIVE) & unchanged & followed)]
 
@@ -120,7 +126,7 @@ class Intervals:
     ) -> tuple[Segments, np.ndarray]:
         table = np.column_stack(segments).astype(np.int32)
         # Lanes work in step, so neighbours should have as many pieces as each other.
-        order = np.lexsort((table[:, START], table[:, PIECES]))
+        order = np.lexsort((table[:, START], table[:, PIECES], table[:, WATCHED]))
         data = Segments(
             np.ascontiguousarray(design),
             np.stack(Edges.of(self.model)[:2]).astype(np.int32),
@@ -141,8 +147,8 @@ class Intervals:
         mask[self.last_piece] = self.mask
         end = self.last_piece[self.last]
         begin = np.append(0, end[:-1] + 1)
-        death_row = np.where(self.death_state >= 0, self.row[end], -1)
-        segments = [self.start_state, begin, end - begin + 1, death_row, self.death_state]
+        move_row = np.where(self.targets > 0, self.row[end], -1)
+        segments = [self.start_state, begin, end - begin + 1, move_row, self.targets, self.watched]
         data, order = self._assemble(
             self.design, segments, [self.row, mask], self.years, self.weight
         )
@@ -152,8 +158,8 @@ class Intervals:
         """What segments must share to be grouped, given the relative width of each one's bins."""
         model, starts = self.model, self.starts.iloc[self.first]
         half, count = self.duration[self.first] / 2, self.last - self.first + 1
-        bins = {"count": count, "start": self.start_state, "death": self.death_state}
-        bins["width"] = width
+        bins = {"count": count, "start": self.start_state, "targets": self.targets}
+        bins |= {"width": width, "watched": self.watched}
         length = np.round(2 * np.log2(np.maximum(self.duration, 0.25)) / width.repeat(count))
         course = pd.DataFrame({"mask": self.mask, "length": length.astype(np.int64)})
         course["place"] = np.arange(len(length)) - self.first.repeat(count)
@@ -205,15 +211,16 @@ class Intervals:
         mask = np.full(len(keys), UNSEEN)
         mask[after_slot[slot] - 1] = self.mask
 
-        dies = self.death_state[example] >= 0
-        at_end = _means(self.design, group, self.row[self.last_piece[self.last]], weight)[dies]
+        moves = self.targets[example] > 0
+        at_end = _means(self.design, group, self.row[self.last_piece[self.last]], weight)[moves]
         sizes = np.diff(after_slot[ends - 1], prepend=0)
         segments = [
             self.start_state[example],
             np.cumsum(sizes) - sizes,
             sizes,
-            np.where(dies, len(keys) + np.cumsum(dies) - 1, -1),
-            self.death_state[example],
+            np.where(moves, len(keys) + np.cumsum(moves) - 1, -1),
+            self.targets[example],
+            self.watched[example],
         ]
         design = np.vstack([_means(self.design, piece, self.row, time), at_end])
         pieces = [np.arange(len(keys)), mask]

@@ -97,6 +97,8 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
         text = NO_PANEL if subject.needs_panel else "A published set comes without its data."
         return [f"Actual against expected was not run. {text}"], Finding(_FIT, "not run", text)
     table, ratios = all_checks(subject.fit, subject.data)
+    if not table.attrs["checked"]:
+        return [table.attrs["verdict"]], Finding(_FIT, "not run", table.attrs["verdict"])
     named, heading = _with_subject(table)
     shown = pd.DataFrame({heading: named["what"]})
     for name in ("actual", "expected"):

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from bayes_ltc.readers.life_columns import SEXES
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table
@@ -29,7 +30,7 @@ _RATE = r"rates?|intensity|hazard|incidence"
 _FILLERS = r"in|of|at|to|x|per|a|total|central|crude|time|person|life|policy|n|no|num|number"
 _MOVE = re.compile(
     r"(?:(?:counts?|events?|n|transitions)[_.:]+)?(?:from_)?(.+?)_*(?:-+>|=>|\u2192|>|_to_|\.\.)_*(.+?)"
-    r"(?:_(?:counts?|events?|n))?|(?:counts?|events?|n)[_.]([^\W_]+)[_.]([^\W_]+)"
+    r"(?:_(?:counts?|events?|n))?|(?:(?:counts?|events?|n)[_.])?([^\W_]+)[_.]([^\W_]+)"
 )
 _DEAD = ("dead", "death", "deaths", "died")
 
@@ -44,6 +45,7 @@ class Move(NamedTuple):
 
 def words_of(header: str) -> list[str]:
     text = re.sub(r"(?<=\d)[,._'](?=000)", "", fold(header))
+    text = re.sub(r"(exposure|rate|per|risk)(?=in|per|month|week|day|year|yr)", r"\1_", text)
     return re.findall(r"\d+[ks]?(?![a-z])|\d+|[^\W\d_]+|[%\u2030]", text)
 
 
@@ -72,7 +74,9 @@ def _rest(header: str, kind: str) -> list[str]:
 
 def says_rate(header: str) -> bool:
     words = words_of(header)
-    return _has(words, _RATE) or ("per" in words and _has(words, _EVENTS))
+    cut = words.index("per") if "per" in words else len(words)
+    people = _has(words[cut:], "|".join([*_SCALES.values(), _AT_RISK, "person|life"]))
+    return _has(words, _RATE) or (people and not _has(words[:cut], f"{_AT_RISK}|person|life"))
 
 
 def says_exposure(header: str) -> bool:
@@ -86,14 +90,14 @@ def says_exposure(header: str) -> bool:
 
 def own_header(table: Table, name: str) -> str:
     """What the file calls a column."""
-    return next((own for ours, own in table.layout.columns.items() if fold(ours) == name), name)
+    return table.headers.get(name, name)
 
 
 def column_for(table: Table, name: str) -> str | None:
     """The column of ``count``, ``exposure`` or ``rate``: that so named, or else one like it."""
     if name in table:
         return name
-    free = [each for each in table.frame.columns if own_header(table, each) == each]
+    free = [each for each in table.frame.columns if each not in map(fold, table.layout.columns)]
     if name == "exposure":
         like = [each for each in free if says_exposure(each) and not _rest(each, _AT_RISK)]
         like = [each for each in like if unit_of(each) == "years"] or like
@@ -122,6 +126,10 @@ def source_column(table: Table) -> str | None:
     return next((name for name in ("from", "state") if name in table), None)
 
 
+def _is_state(source: str, ends: list[str]) -> bool:
+    return source != "time" and not unit_of(source) and ends.count(source) > 1
+
+
 def moves_of(table: Table) -> list[Move]:
     """The columns that each hold one transition's events, if the table is wide."""
     if "to" in table:
@@ -133,15 +141,16 @@ def moves_of(table: Table) -> list[Move]:
         for name in names
         if (found := _MOVE.fullmatch(name))
     ]
+    moves = [move for move in moves if not re.fullmatch(_EVENTS, move.to)]
     # Without an arrow, time_to_event has the same shape: a state must be known from elsewhere.
     ends = [end for move in moves for end in move[1:]]
     moves = [
         move
         for move in moves
         if re.search("[>\u2192].*[^\\d=_]|\\d_*-+>", move.column)
-        or (move.source not in ("time", "years", "months", "days") and ends.count(move.source) > 1)
-        or move.source in [other.to for other in moves]
-        or exposures_of(table, str(move.source))
+        or (re.search(r"_to_|\.\.", move.column) and _is_state(str(move.source), ends))
+        or exposures_of(table, str(move.source), move.to)
+        or (not unit_of(str(move.source)) and exposures_of(table, str(move.source)))
     ]
     if moves or (source := source_column(table)) is None:
         return moves
@@ -152,3 +161,16 @@ def moves_of(table: Table) -> list[Move]:
         if to in states or re.match(r"(?:(?:counts?|events?|n)_)?to_", name):
             moves.append(Move(name, None, to))
     return moves
+
+
+def side_by_side(table: Table) -> list[tuple[str, str, dict[str, str | float]]]:
+    """The columns of events and of exposure for each sex or year, if they stand side by side."""
+    pairs: list[tuple[str, str, dict[str, str | float]]] = []
+    for name in table.frame.columns:
+        rest = [word for word in words_of(name) if not re.fullmatch(f"{_EVENTS}|n", word)]
+        if len(rest) == 1 < len(words_of(name)) and len(own := exposures_of(table, *rest)) == 1:
+            if re.fullmatch(r"(?:19|20)\d\d", rest[0]):
+                pairs.append((name, own[0], {"year": float(rest[0])}))
+            elif rest[0] in SEXES:
+                pairs.append((name, own[0], {"sex": SEXES[rest[0]]}))
+    return pairs

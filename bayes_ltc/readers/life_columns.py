@@ -22,7 +22,7 @@ SEX_COLUMNS = ("sex", "female", "male")
 MOST_LEVELS = 20
 """A text column with more levels than this is not made into covariates."""
 
-_SEXES = {
+SEXES = {
     **dict.fromkeys(("m", "male", "males", "man", "men", "homme", "männlich", "男"), "male"),
     **dict.fromkeys(("f", "female", "females", "w", "woman", "women"), "female"),
     **dict.fromkeys(("femme", "weiblich", "女"), "female"),
@@ -73,7 +73,7 @@ def _sexes_of(
     table: Table, name: str, defaults: Mapping[str, str | None], unknown: bool
 ) -> pd.Series:
     given = {key_of(theirs): ours for theirs, ours in table.layout.sexes.items()}
-    meanings: dict[str, str | None] = {**_SEXES, **defaults, **given}
+    meanings: dict[str, str | None] = {**SEXES, **defaults, **given}
     if name != "sex":
         other = "male" if name == "female" else "female"
         meanings |= {label: name if flag else other for label, flag in FLAGS.items()}
@@ -194,6 +194,7 @@ def covariates(
     What cannot be read is NaN, and so is refused later only if a model uses it.
     """
     found: dict[str, pd.Series] = {}
+    table = table.lenient()
     for name in table.frame.columns:
         if name in standard or name == "synthetic" or not table.has(name):
             continue

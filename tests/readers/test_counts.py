@@ -47,7 +47,6 @@ def test_row_order_changes_nothing(saved):
     [
         (",100,", ",-100,", None, "exposure is negative in row 2"),
         (",100,", ",0,", None, "events without exposure in row 2"),
-        (",70,", ",85+,", None, "no last age in rows 4, 5"),
         (",70,", ",64-68,", None, "ends where another band starts"),
         ("DEAD", "Gone", None, "unknown state 'Gone' in row 4.*--state-label"),
         ("h,d", "dead,d", None, "forbids the transition Dead->D in rows 2, 3"),

@@ -194,7 +194,7 @@ def counts_from(table: Table) -> Counts:
     ages = _ages(table, account) if table.has("age") else None
     if ages is not None:
         keys["age"] = ages["age"]
-    taken = {*COLUMNS, *(name for block in blocks for name in block[:2])}
+    taken = {*COLUMNS, "qualifying_months", *(name for block in blocks for name in block[:2])}
     taken |= {str(headers.source_column(table))} if "to" not in table else set()
     rows = pd.DataFrame(keys | life_columns.covariates(table, taken, account), table.frame.index)
     cells = pd.concat([_cells_of(table, block, rows, account) for block in blocks])
@@ -215,11 +215,9 @@ def counts_from(table: Table) -> Counts:
         raise InputError(f"{table.name} has no exposure in any row")
     account.dropped("rows", empty.sum(), "no exposure and no events")
     account.dropped("rows", (~used & ~empty).sum(), "events or exposure missing or impossible")
-    for text in table.notes:
-        account.note(text)
-    for text in table.doubts:
-        account.doubt(text)
-    return Counts(in_order(cells[used]), account.close(rows=int(used.sum())))
+    wait = life_columns.qualifying_months(table)
+    info = account.close(rows=int(used.sum())).replace(qualifying_months=wait)
+    return Counts(in_order(cells[used]), info)
 
 
 def read_counts(source: Source, **layout: Any) -> Counts:

@@ -22,10 +22,8 @@ from bayes_ltc.data.visits import firsts
 from bayes_ltc.readers import life_columns
 from bayes_ltc.readers.records import DEATHS, Records, renamed
 from bayes_ltc.readers.stay_times import calendar_time, ends_of, stay_times
-from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import ids, key_of, loose_flags, recode
-from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.reading import Source, read_table
 from bayes_ltc.tables.table import Table, rows_of
 
@@ -160,16 +158,6 @@ def _link(records: Records, stays: pd.DataFrame) -> pd.DataFrame:
     return stays.drop(columns=["start", "end", "since"], errors="ignore")
 
 
-def _qualifying_months(table: Table) -> int:
-    if not table.has("qualifying_months"):
-        return 0
-    name = "qualifying_months"
-    months = numbers(table, name, blank=True, whole=True, lowest=0, highest=MAX_WAITING_MONTHS)
-    remedy = "Fit the policies of each waiting period apart"
-    table.refuse(name, (months > 0) & (months < months.max()), "varies", remedy)
-    return int(months.max())
-
-
 def finish_reading(stays: pd.DataFrame, account: Account, qualifying_months: int) -> Episodes:
     if months := qualifying_months:
         # A wait of whole months ends during a day, which a date cannot show.
@@ -216,7 +204,7 @@ def episodes_from(table: Table) -> Episodes:
     records.require_some("every history contradicts itself")
     stays = _link(records, stays[records.kept[stays.index]])
     account.dropped("people", everyone - firsts(stays).sum(), "no stay left")
-    return finish_reading(stays, account, _qualifying_months(table))
+    return finish_reading(stays, account, life_columns.qualifying_months(table))
 
 
 def read_episodes(source: Source, **layout: Any) -> Episodes:

@@ -11,11 +11,11 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking, says_unknown
 from bayes_ltc.readers.bands import bands
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.spec.limits import MAX_AGE, MAX_WAITING_MONTHS
 from bayes_ltc.spec.states import EITHER
 from bayes_ltc.tables.categories import FLAGS, key_of, loose_flags, recode
 from bayes_ltc.tables.headers import fold, tidy
-from bayes_ltc.tables.numeric import loose_numbers, parse_numbers
+from bayes_ltc.tables.numeric import loose_numbers, numbers, parse_numbers
 from bayes_ltc.tables.table import Table
 
 SEX_COLUMNS = ("sex", "female", "male")
@@ -161,6 +161,17 @@ def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:
         "It may be a code for unknown, or a band that a spreadsheet turned into a date",
     )
     return first, last
+
+
+def qualifying_months(table: Table) -> int:
+    """How long a disability had to last to be recorded, if the table says."""
+    if not table.has("qualifying_months"):
+        return 0
+    name = "qualifying_months"
+    months = numbers(table, name, blank=True, whole=True, lowest=0, highest=MAX_WAITING_MONTHS)
+    remedy = "Fit the policies of each waiting period apart"
+    table.refuse(name, (months > 0) & (months < months.max()), "varies", remedy)
+    return int(months.max())
 
 
 def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:

@@ -128,3 +128,9 @@ def test_duration_bands_give_their_first_month():
     assert table["duration_months"].fillna(-1).tolist() == [0, 1, 3, 12, 24, -1]
     with pytest.raises(InputError, match="duration_months is not a whole number of months"):
         read_counts(pd.DataFrame(cells | {"duration_months": 1.5}))
+
+
+def test_a_qualifying_period_is_no_covariate():
+    cells = {"from": ["H"], "to": "D", "count": 3, "exposure": 90.0, "qualifying_months": 3}
+    counts = read_counts(pd.DataFrame(cells))
+    assert counts.info.qualifying_months == 3 and "qualifying_months" not in counts.table

@@ -30,9 +30,9 @@ def test_each_wave_of_counts_gets_its_own_period(years, periods):
     assert period_index(model, data.table["year"]).tolist() == periods
 
 
-def test_two_digit_years_across_a_century_are_refused():
+def test_uneven_two_digit_years_across_a_century_are_refused():
     with pytest.raises(bl.InputError, match="two digits"):
-        resolve(bl.three_state("trend"), counts_in([98, 0, 2]))
+        resolve(bl.three_state("trend"), counts_in([90, 1, 2]))
 
 
 def test_deaths_without_their_survivors_are_noted():

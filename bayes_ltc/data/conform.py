@@ -11,7 +11,7 @@ from bayes_ltc.data.counts import STANDARD, Counts, in_order
 from bayes_ltc.data.labels import note_presumed_deaths, refuse_unknown
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.panel_states import conform_states
-from bayes_ltc.data.recorded_deaths import check_deaths, doubt_no_deaths
+from bayes_ltc.data.recorded_deaths import check_counted_deaths, check_deaths
 from bayes_ltc.data.visit_timing import doubt_timing
 from bayes_ltc.data.visits import clock_of, firsts, lasts, where
 from bayes_ltc.spec.errors import InputError, listing
@@ -47,9 +47,7 @@ def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
     if to_fit:
         variables.check_terms(table, model, account)
         note_presumed_deaths(model, account)
-        dying = table[table["to"].isin(model.dead_states)]
-        if not dying["count"].any():
-            doubt_no_deaths(model, bool(dying["exposure"].any()), account)
+    check_counted_deaths(table, model, to_fit, account)
     return Counts(in_order(table), account.close(rows=len(table)))
 
 

@@ -23,7 +23,7 @@ _EVIDENCE, _EVIDENCE_WITHIN = 7.0, 10.0
 _CALENDAR = 1800
 
 
-def doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None:
+def _doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None:
     """For data without a death. ``at_risk`` is whether they hold time in which one could be."""
     dying = [name for name in model.transitions if model.kind_of(name) == "mortality"]
     if not at_risk and all(f"intercept[{name}]" in model.priors for name in dying):
@@ -78,6 +78,22 @@ def _empty_stretch(
     return int(start[best]), int(end[best])
 
 
+def _wording(
+    totals: np.ndarray, found: tuple[int, int], stretch: str, kept: tuple[int, int] | None
+) -> str:
+    (start, end), (count, years) = found, totals
+    remedy = "leave out the visits of that time"
+    if kept and kept[0] <= kept[1]:
+        remedy = f"fit only the years that have them: --years {kept[0]}-{kept[1]} (years in TOML)"
+    what = "stop early" if end == len(years) - 1 else "start late" if start == 0 else "are missing"
+    return (
+        f"Deaths {what}: {stretch} the data hold {count[end] - count[start]:,.0f} of their "
+        f"{count[-1]:,.0f} deaths, but {(years[end] - years[start]) / years[-1]:.0%} of the time "
+        "at risk. Survivors without the deaths beside them overstate expectancies and prices. Add "
+        f"those deaths, or {remedy}."
+    )
+
+
 def _doubt_missing_years(table: pd.DataFrame, dead: np.ndarray, account: Account) -> None:
     time, first = table[clock_of(table)].to_numpy(float), firsts(table)
     calendar = "year" in table and time.min() > _CALENDAR
@@ -100,7 +116,8 @@ def _doubt_missing_years(table: pd.DataFrame, dead: np.ndarray, account: Account
     count = np.append(0, np.histogram(when, edges)[0].cumsum())
     # Deaths known only by their year leave a year empty between them.
     least = 1.1 if fine and 2 * len(np.unique(when.round(3))) < len(when) else 0.0
-    if not (found := _empty_stretch(edges, np.stack([count, years]), least, calendar)):
+    totals = np.stack([count, years])
+    if not (found := _empty_stretch(edges, totals, least, calendar)):
         return
     start, end = found
     since, until = edges[start], edges[end] if end < _STEPS else ends.max()
@@ -110,18 +127,11 @@ def _doubt_missing_years(table: pd.DataFrame, dead: np.ndarray, account: Account
         kept = math.floor(time.min()), math.floor(since + 0.05) - 1 if dated else math.floor(since)
     else:
         kept = math.ceil(until - 0.05) if fine else math.floor(until), math.floor(ends.max())
-    remedy = "leave out the visits of that time"
-    if "year" in table and kept[0] <= kept[1]:
-        span = f"{kept[0]}-{kept[1]}"
-        remedy = f"fit only the years that have them: --years {span} (years in TOML)"
-    what = "stop early" if end == _STEPS else "start late" if start == 0 else "are missing"
-    clock = "" if "year" in table else " years after the first visit"
-    account.doubt(
-        f"Deaths {what}: from {since:.1f} to {until:.1f}{clock} the data hold "
-        f"{count[end] - count[start]:,} of their {count[-1]:,} deaths, but "
-        f"{(years[end] - years[start]) / years[-1]:.0%} of the time at risk. Survivors without the "
-        f"deaths beside them overstate expectancies and prices. Add those deaths, or {remedy}."
-    )
+    stretch = f"from {since:.1f} to {until:.1f}"
+    if "year" in table:
+        account.doubt(_wording(totals, found, stretch, kept))
+    else:
+        account.doubt(_wording(totals, found, f"{stretch} years after the first visit", None))
 
 
 def _note_late_deaths(table: pd.DataFrame, dead: np.ndarray, account: Account) -> None:
@@ -145,4 +155,23 @@ def check_deaths(table: pd.DataFrame, model: MultiState, to_fit: bool, account: 
         _note_late_deaths(table, dead, account)
         _doubt_missing_years(table, dead, account)
     elif to_fit:
-        doubt_no_deaths(model, True, account)
+        _doubt_no_deaths(model, True, account)
+
+
+def check_counted_deaths(
+    table: pd.DataFrame, model: MultiState, to_fit: bool, account: Account
+) -> None:
+    """The same for conformed counts."""
+    dying = table[table["to"].isin(model.dead_states)]
+    if not dying["count"].any():
+        if to_fit:
+            _doubt_no_deaths(model, bool(dying["exposure"].any()), account)
+    elif "year" in table and 1 < dying["year"].nunique() <= _STEPS:
+        by_year = dying.groupby("year")[["count", "exposure"]].sum()
+        when, totals = by_year.index.to_numpy(), np.vstack([[0, 0], by_year.cumsum()]).T
+        if found := _empty_stretch(np.arange(len(when) + 1), totals, 0, when[0] > _CALENDAR):
+            start, end = found
+            earlier = totals[1, start] >= totals[1, -1] - totals[1, end]
+            kept = when[:start] if earlier else when[end:]
+            stretch = f"in the periods from {when[start]:g} to {when[end - 1]:g}"
+            account.doubt(_wording(totals, found, stretch, (int(kept[0]), int(kept[-1]))))

@@ -94,6 +94,13 @@ def test_deaths_that_can_only_follow_a_disability_do_not_start_late(seed):
     assert not doubts(at_visits(moves(1000, rates=rates, seed=seed)), model)
 
 
+def test_counts_whose_deaths_stop_early_are_doubted():
+    cells = {"year": range(2000, 2006), "count": [31, 28, 35, 30, 2, 0], "exposure": 1000}
+    counts = bl.read_counts(pd.DataFrame(cells | {"from": "H", "to": "Dead"}))
+    assert re.search("stop early.*--years 2000-2003", conform(counts, THREE).info.doubts[0])
+    assert not conform(select(counts, years="2000-2003"), THREE).info.doubts
+
+
 def test_data_without_deaths_say_so(seen):
     living = seen[seen["state"] != "Dead"]
     assert "hold no deaths. Years lived" in doubts(living)

@@ -5,16 +5,36 @@ import functools
 import gc
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import bayes_ltc
-from bayes_ltc.cli import compare, crosscheck, data, demo, fit, pricing, projection, report, run
+from bayes_ltc.cli import (
+    claims,
+    compare,
+    crosscheck,
+    data,
+    demo,
+    fit,
+    pricing,
+    projection,
+    report,
+    run,
+)
 from bayes_ltc.cli.options import with_option_groups
 from bayes_ltc.cli.output import forget_notes, note
 from bayes_ltc.spec.errors import InputError, ResultWarning
+from bayes_ltc.tables.atomic import check_writable, protecting
+
+_INPUTS = {
+    *("data", "exposures", "health", "claims", "policies", "yield_curve", "hmd"),
+    *("file", "model", "fit", "fits", "standard", "compare_with"),
+}
+"""The arguments and options, of any command, that can name a file or folder to read."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -34,21 +54,46 @@ def _about(
     """Life expectancy, years in care and premiums, with their uncertainty."""
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn of a repeated option that takes one value, of which the parser keeps the last."""
+        values, _, order = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(order).items():
+            if times > 1 and not option.multiple:
+                flags = "/".join([option.opts[0], *option.secondary_opts])
+                last = f", {value}," if isinstance(value := values[option.name or ""], str) else ""
+                typer.echo(
+                    f"Warning: {flags} was given {times} times, but it takes one value and makes "
+                    f"no grid. Only the last{last} is used: run the command once for each.",
+                    err=True,
+                )
+        return super().parse_args(ctx, args)
+
+
+def _inputs(arguments: dict[str, Any]) -> list[Any]:
+    values = [arguments[name] for name in _INPUTS & arguments.keys()]
+    return [each for value in values for each in (value if isinstance(value, list) else [value])]
+
+
 def _register(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=panel)(_guarded(with_option_groups(command)))
+        app.command(cls=_Command, rich_help_panel=panel)(_guarded(with_option_groups(command)))
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Warnings become lines on standard error, and bad input a message with exit status 2."""
+    """Warnings become lines on standard error, and bad input a message with exit status 2.
+
+    No command can write over one of its inputs.
+    """
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         forget_notes()
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), protecting(_inputs(arguments)):
             warnings.simplefilter("always", ResultWarning)
             warnings.showwarning = lambda message, *_, **__: note(str(message), "Warning")
             try:
+                check_writable(arguments.get("output"), arguments.get("plot"))
                 command(**arguments)
             except BrokenPipeError:
                 raise
@@ -61,10 +106,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 _register("Start here", demo.demo)
 _register("Data", data.prepare, data.rates, data.simulate)
-_register("Fit", fit.fit, fit.summary)
+_register("Fit", fit.fit, fit.summary, fit.share)
 _register("Judge", compare.check, compare.compare, crosscheck.crosscheck)
-_register("Project", projection.expectancy, projection.onset, projection.project)
-_register("Project", projection.life_table, projection.forecast, projection.sullivan)
+_register("Project", projection.expectancy, projection.onset, claims.continuance)
+_register("Project", projection.project, projection.life_table)
+_register("Project", projection.forecast, projection.sullivan)
 _register("Price", pricing.price, pricing.cash_flows, pricing.reserves)
 _register("Price", pricing.histories, pricing.variance, pricing.portfolio)
 _register("Report", report.report)

@@ -7,6 +7,7 @@ import typer
 
 import bayes_ltc as bl
 from bayes_ltc.cli.output import as_text, note
+from bayes_ltc.tables.atomic import check_writable, write_or_rescue
 
 
 def demo(
@@ -20,15 +21,16 @@ def demo(
     from bayes_ltc.projection.expectancy import HEADLINE
 
     out.mkdir(parents=True, exist_ok=True)
-    note("The first run compiles the models, which takes a minute or two.")
     cases = {
         "hrs-1998-2010": ("Real HRS counts", bl.three_state(terms=["age", "age^2", "female"])),
         "synthetic-five-state": ("SYNTHETIC counts of 37,000 people", bl.five_state("frailty")),
     }
+    check_writable(*(out / f"{name}.{kind}" for name in cases for kind in ("nc", "html", "xlsx")))
+    note("The first run compiles the models, which takes a minute or two.")
     lives = [bl.Life(age=65, sex="male"), bl.Life(age=65, sex="female")]
     for name, (title, model) in cases.items():
         fit = bl.fit(model, bl.example(name), seed=1)
-        fit.save(out / f"{name}.nc")
+        write_or_rescue(out / f"{name}.nc", fit.save)
         results = [bl.expectancy(fit, lives)[list(HEADLINE)], bl.price(fit, lives)]
         table = bl.summarise(xr.merge(results, compat="no_conflicts"))
         typer.echo(f"\n{title}: {model.title} model\n{fit.verdict}")

@@ -1,5 +1,7 @@
 """Commands that make and describe fits."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,9 +16,13 @@ from bayes_ltc.cli.options import (
     given,
 )
 from bayes_ltc.cli.output import ResultOptions, note
+from bayes_ltc.tables.atomic import write_or_rescue
 
 if TYPE_CHECKING:
     from bayes_ltc.data.info import DataInfo
+    from bayes_ltc.posterior.fit import Fit
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The fit file to write.")]
 
 
 def tell_account(info: "DataInfo") -> None:
@@ -25,9 +31,17 @@ def tell_account(info: "DataInfo") -> None:
         note(f"{tally.number:,} {tally.unit} {tally.outcome}{reason}", "Data")
 
 
+def tell_of_sharing(fit: "Fit", path: Path) -> None:
+    if fit.record.kind in ("panel", "episodes") and not fit.record.shareable:
+        note(
+            f"{path} holds the data's path, and cells as small as one person. For a shareable "
+            f"copy with neither, run: bayes-ltc share {path} -o shareable.nc"
+        )
+
+
 def fit(
     data: DataArgument,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The fit file to write.")],
+    output: Output,
     source: DataOptions,
     model: ModelOptions,
     sampler: SamplerOptions,
@@ -37,29 +51,47 @@ def fit(
         typer.Option(metavar="FIT", help="Credibility: take the model and centre its priors here."),
     ] = None,
     width: Annotated[float, typer.Option(help="Credibility: the prior SD of a log rate.")] = 0.2,
+    shareable: Annotated[
+        bool, typer.Option("--shareable", help="Save without the data's path, cells or ids.")
+    ] = False,
 ) -> None:
     """Fit a model to data, save the posterior, and print its summary."""
     import bayes_ltc as bl
     from bayes_ltc.datasets.examples import open_data
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.posterior.summary import check_interval
-    from bayes_ltc.tables.atomic import check_writable
 
     origin = source.source(data)
-    check_writable(output, inputs=[origin.path, origin.exposures, origin.health])
     check_interval(table.interval)
     settings = bl.Sampler(**given(sampler))
+    doubts: list[str] = []
     if standard is None:
         declared = model.build()
     elif model.model is None:
-        declared = bl.credibility(open_fit(standard), width, **model.changes())
+        centre = open_fit(standard)
+        declared = bl.credibility(centre, width, **model.changes())
+        if centre.record.all_doubts:
+            doubts = ["The priors are centred on a doubtful standard: settle its warnings first."]
     else:
         raise bl.InputError("--standard brings its own model, so leave out --model")
     observed = open_data(origin, declared)
     result = bl.fit(declared, observed, **settings.to_dict())
-    result.save(output)
+    for doubt in doubts:
+        note(doubt, "Warning")
+    result = replace(result, record=result.record.replace(doubts=[*result.record.doubts, *doubts]))
+    write_or_rescue(output, partial(result.save, shareable=shareable))
     tell_account(result.record.data)
     table.show(result.summary(table.interval))
+    note(str(output), "Saved")
+    if not shareable:
+        tell_of_sharing(result, output)
+
+
+def share(fit: FitArgument, output: Output) -> None:
+    """Save a copy of a fit that is safe to pass on: without the data's path, cells or ids."""
+    from bayes_ltc.posterior.published import open_fit
+
+    open_fit(fit).save(output, shareable=True)
     note(str(output), "Saved")
 
 
@@ -75,6 +107,7 @@ def summary(
 
     opened = open_fit(fit)
     if priors:
-        table.show(pd.DataFrame(opened.model.prior_table().items(), columns=["parameter", "prior"]))
+        listed = pd.DataFrame(opened.model.prior_table().items(), columns=["parameter", "prior"])
+        table.show(listed.assign(warning=opened.flag) if opened.record.all_doubts else listed)
     else:
         table.show(opened.summary(table.interval))

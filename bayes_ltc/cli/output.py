@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _said: set[str] = set()
+_PIECE = 100_000
+"""Rows printed at a time, since as text they take many times the memory."""
 
 
 def note(message: str, kind: str = "Note") -> None:
@@ -61,12 +63,18 @@ class TableOptions:
             *filter(None, [table.attrs.get("verdict")]),
         ]:
             note(message)
+        pieces = [table.iloc[at : at + _PIECE] for at in range(0, max(len(table), 1), _PIECE)]
         if self.format == "csv":
-            typer.echo(csv_text(table), nl=False)
+            for place, piece in enumerate(pieces):
+                typer.echo(csv_text(piece, header=not place), nl=False)
         elif self.format == "json":
-            typer.echo(table.to_json(orient="records", indent=1, double_precision=15))
+            for place, piece in enumerate(pieces):
+                records = piece.to_json(orient="records", indent=1, double_precision=15)
+                typer.echo(("," if place else "[") + records[1:-1].rstrip(), nl=False)
+            typer.echo("\n]")
         else:
-            typer.echo(as_text(table))
+            for piece in pieces:
+                typer.echo(as_text(piece))
             if interval := table.attrs.get("interval"):
                 typer.echo(f"lower and upper bound the central {100 * interval:g}% interval.")
 

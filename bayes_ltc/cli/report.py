@@ -8,6 +8,7 @@ import typer
 import bayes_ltc as bl
 from bayes_ltc.cli.options import BasisOptions, FitArgument, LifeOptions, PolicyOptions, given
 from bayes_ltc.cli.output import note
+from bayes_ltc.tables.atomic import check_writable
 
 
 def report(
@@ -31,15 +32,11 @@ def report(
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.reporting.report import workbook_path
     from bayes_ltc.spec.sources import DataSource
-    from bayes_ltc.tables.atomic import check_writable
 
     opened, sheets = open_fit(fit), workbook_path(output, workbook)
     source = opened.record.data.source
-    inputs = [fit, data, basis.yield_curve, *(compare_with or [])]
-    inputs += [source.path, source.exposures, source.health] if source else []
     written = [output, *filter(None, [sheets])]
-    for target in written:
-        check_writable(target, inputs=inputs)
+    check_writable(*written, inputs=opened.record.files)
     observed = None
     if data is not None:
         # A moved file still has the layout that it had when it was fitted.

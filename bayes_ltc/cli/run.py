@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import bayes_ltc as bl
-from bayes_ltc.cli.fit import tell_account
+from bayes_ltc.cli.fit import tell_account, tell_of_sharing
 from bayes_ltc.cli.output import TableOptions, note
 
 Out = Annotated[
@@ -27,6 +27,7 @@ def run(
     tell_account(fit.record.data)
     table.show(results)
     note(str(out), "Saved")
+    tell_of_sharing(fit, out / "fit.nc")
 
 
 def study(
@@ -42,6 +43,8 @@ def study(
     ] = None,
 ) -> None:
     """Vary an analysis's settings. Resumes if run again; exits 1 if any scenario failed."""
+    from bayes_ltc.study.outcome_table import doubted
+
     out = out or Path(f"{file.stem}-results")
     results = bl.run_study(file, out, workers=workers, scheduler=scheduler, report=report)
     shown = results
@@ -49,6 +52,8 @@ def study(
         # The scenario's name has its settings, and the warnings were printed above.
         left_out = ["life", "sd", "median", "mc_error", "verdict", "warning"]
         shown = results[["scenario", *results.loc[:, "quantity":]]].drop(columns=left_out)
+        if (marked := doubted(results)).any():
+            shown = shown.assign(warning=marked.map({True: "doubtful", False: ""}))
     table.show(shown)
     note(str(out), "Saved")
     if (results["status"] == "failed").any():

@@ -16,10 +16,12 @@ from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.posterior import storage
 from bayes_ltc.posterior.draws import Draws, unlabel_draws
 from bayes_ltc.posterior.record import Record
+from bayes_ltc.posterior.sharing import shareable_parts
 from bayes_ltc.posterior.summary import parameter_table
 from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.tables.atomic import protecting
 
 _BUT_DOUBTFUL = " But its answer may be wrong: settle the warnings before you use it."
 
@@ -125,9 +127,16 @@ class Fit:
         kept = np.unique(np.linspace(0, length - 1, -(-draws // chains)).round().astype(int))
         return dataclasses.replace(self, idata=self.idata.isel(draw=kept, missing_dims="ignore"))
 
-    def save(self, path: str | Path) -> None:
-        """Write one netCDF file, atomically."""
-        storage.write(path, self.model, self.idata, self.record)
+    def save(self, path: str | Path, *, shareable: bool = False) -> None:
+        """Write one netCDF file, atomically.
+
+        The file holds the data's path and cells, and a cell of a panel or of episodes can be one
+        person. A ``shareable`` file has neither, nor any text that quotes the data. It projects,
+        prices and reports as before; checks against the data need them to be given again.
+        """
+        parts = shareable_parts(self.idata, self.record) if shareable else (self.idata, self.record)
+        with protecting(self.record.files):
+            storage.write(path, self.model, *parts)
 
     def __repr__(self) -> str:
         chains, draws = self.shape
@@ -143,5 +152,8 @@ def raise_warnings(fit: Fit, *more: str) -> None:
 
 
 def load(path: str | Path) -> Fit:
-    """Open a fit file. This runs no code from the file and builds no PyMC graph."""
-    return Fit(*storage.read(path))
+    """Open a fit file, and warn of its doubts. This runs no code from it and builds no graph."""
+    fit = Fit(*storage.read(path))
+    for doubt in fit.record.all_doubts:
+        warn(doubt)
+    return fit

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from bayes_ltc.data.info import DataInfo
+from bayes_ltc.spec.analysis import files_in
 from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.sampler import Sampler
@@ -91,6 +92,13 @@ class Record(Spec):
     versions: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = added(())
+    shareable: bool = added(False)
+
+    @property
+    def files(self) -> list[str]:
+        """The files that the data were read from."""
+        source = self.data.source.to_dict() if self.data.source else {}
+        return [path for _, path in files_in(source, "data")]
 
     @property
     def all_doubts(self) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ _VERSION, _MODEL, _RECORD = "bayes_ltc_format", "bayes_ltc_model", "bayes_ltc_re
 _NEW_IN_2 = {
     *("doubts", "factors", "duration_months", "qualifying_months", "episodes"),
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
+    *("shareable", "stays", "policies", "claims"),
 }
 
 
@@ -64,6 +65,7 @@ def _format_needed(model: Model, record: Record) -> int:
     """The oldest format that holds this fit, so that older releases open what they can."""
     used = {*model.to_dict(), *record.to_dict(), *record.data.to_dict(), record.kind}
     used |= set(record.data.source.to_dict()) if record.data.source else set()
+    used |= {tally.unit for tally in record.data.account}
     return 2 if used & _NEW_IN_2 else 1
 
 

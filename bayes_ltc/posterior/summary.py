@@ -14,6 +14,8 @@ from bayes_ltc.spec.states import ends
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 _BATCHES = 20
+_AT_ONCE = 4_000_000
+"""Numbers summarised at a time, since the statistics copy them several times over."""
 
 
 def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
@@ -28,6 +30,15 @@ def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
     values = variable.to_numpy().reshape(-1, *variable.shape[-2:])
     defined = ~np.isnan(values).all(axis=(1, 2))
     return pd.DataFrame(labels, index=range(len(values)))[defined], values[defined]
+
+
+def _pieces(variable: xr.DataArray) -> list[xr.DataArray]:
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    if not dims or variable.size <= _AT_ONCE:
+        return [variable]
+    length = variable.sizes[dims[0]]
+    step = max(1, length * _AT_ONCE // variable.size)
+    return [variable.isel({dims[0]: slice(at, at + step)}) for at in range(0, length, step)]
 
 
 def check_interval(interval: float) -> None:
@@ -73,16 +84,16 @@ def summarise(
     -------
     pandas.DataFrame
         ``quantity``, the result's labels, ``mean``, ``sd``, ``lower``, ``median`` and ``upper``;
-        and ``warning`` if the fit has not converged or its data are synthetic.
+        and ``warning`` if the fit has not converged, is doubtful or has synthetic data.
     """
     variables = result.data_vars if isinstance(result, xr.Dataset) else {result.name: result}
     parts = []
     for name, variable in variables.items():
-        labels, values = _flatten(variable)
-        part = labels.assign(quantity=name, **_statistics(values, interval))
-        if mc_error:
-            part["mc_error"] = batch_error(values.reshape(len(values), values[:1].size))
-        parts.append(part)
+        for labels, values in map(_flatten, _pieces(variable)):
+            part = labels.assign(quantity=name, **_statistics(values, interval))
+            if mc_error:
+                part["mc_error"] = batch_error(values.reshape(len(values), values[:1].size))
+            parts.append(part)
     table = pd.concat(parts, ignore_index=True)
     last = [*STATISTICS, *["mc_error"] * mc_error]
     table = table[["quantity", *(c for c in table if c not in ("quantity", *last)), *last]]

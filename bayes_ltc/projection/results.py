@@ -1,12 +1,15 @@
 """The labelled layer: a `Future` from a fit, and arrays of draws to xarray with its warnings."""
 
+import math
 import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from bayes_ltc.data.info import DOUBTFUL
 from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
@@ -14,6 +17,7 @@ from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
+from bayes_ltc.spec.limits import check_product
 from bayes_ltc.spec.lives import Life, Lives, as_list
 
 
@@ -38,8 +42,14 @@ def labelled(future: Future, variables: Mapping[str, Any], **coords: Any) -> xr.
 def cautions(future: Future) -> list[str]:
     """Every reason for care with a result. Those that call for action are also raised."""
     fit = future.fit
-    raise_warnings(fit, *future.notes)
-    return [*fit.warnings, *future.notes]
+    raise_warnings(fit, *future.doubts, *future.notes)
+    return [*future.doubts, *fit.warnings, *future.notes]
+
+
+def flag_of(future: Future) -> str:
+    """The fit's flag, which doubts about a policy file or a curve also raise."""
+    own = [DOUBTFUL] * bool(future.doubts and not future.fit.record.all_doubts)
+    return "; ".join(filter(None, [*own, future.fit.flag]))
 
 
 def fingerprint(fit: Fit) -> int:
@@ -49,21 +59,37 @@ def fingerprint(fit: Fit) -> int:
 
 def with_warnings(future: Future, result: xr.Dataset) -> xr.Dataset:
     source = 0 if holds_parameters(future.basis) else fingerprint(future.fit)
-    attrs = {"warnings": cautions(future), "flag": future.fit.flag, "fingerprint": source}
+    attrs = {"warnings": cautions(future), "flag": flag_of(future), "fingerprint": source}
     for variable in result.data_vars.values():
         variable.attrs.update(attrs)
     return result.assign_attrs(attrs)
 
 
+def _aligned(lives: list[Life], work: Callable[[Life], xr.Dataset]) -> list[xr.Dataset]:
+    """Each life's result, on the labels of them all. Too large a whole is refused early."""
+    parts, labels = dict[int, xr.Dataset](), dict[Any, pd.Index]()
+    # The youngest and the oldest go first, because between them they span the most ages.
+    by_age = sorted(range(len(lives)), key=lambda place: lives[place].age)
+    for place in dict.fromkeys([by_age[0], by_age[-1], *by_age]):
+        parts[place] = part = work(lives[place])
+        for dim, index in part.indexes.items():
+            labels[dim] = labels.get(dim, index).union(index)
+        draws = part.sizes["chain"] * part.sizes["draw"]
+        size = sum(math.prod(len(labels[dim]) for dim in each.dims) for each in part.values())
+        check_product(lives=len(lives), draws=draws, values_for_each=size // draws)
+    # One at a time, so that the padded and the unpadded are never both held whole.
+    return [parts.pop(place).reindex(labels, copy=False) for place in range(len(lives))]
+
+
 def for_lives(future: Future, lives: Lives, work: Callable[[Life], xr.Dataset]) -> xr.Dataset:
     """One life's result with its columns as coordinates, or a list's along the dim ``life``."""
     completed = [future.complete(life) for life in as_list(lives)]
-    parts = [work(life) for life in completed]
+    parts = _aligned(completed, work)
     columns = [life.columns() for life in completed]
     if isinstance(lives, Life):
         return with_warnings(future, parts[0].assign_coords(columns[0]))
     names = dict.fromkeys(name for each in columns for name in each)
-    result = xr.concat(parts, dim="life", join="outer").transpose("chain", "draw", "life", ...)
+    result = xr.concat(parts, dim="life", join="exact").transpose("chain", "draw", "life", ...)
     inner = {name: result.coords[name] for name in result.coords if name not in ("chain", "draw")}
     result = result.drop_vars(inner).assign_coords(
         {name: ("life", [each.get(name) for each in columns]) for name in names}

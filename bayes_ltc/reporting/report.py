@@ -46,8 +46,8 @@ def workbook_path(path: str | Path, workbook: str | Path | bool | None) -> Path 
 
 
 def _panel_again(fit: Fit) -> Data | None:
-    """The fit's panel, if it is still where it was read from. The report says if it is not."""
-    if fit.record.kind != "panel" or stored_cells(fit) is not None:
+    """The fit's records, if they are still where they were read from. The report says if not."""
+    if fit.record.kind not in ("panel", "episodes") or stored_cells(fit) is not None:
         return None
     try:
         return reopened(fit)
@@ -55,10 +55,17 @@ def _panel_again(fit: Fit) -> Data | None:
         return None
 
 
+def _doubts(subject: Subject) -> list[str]:
+    """Those of the fit, and of the other fits and the data whose figures the page also shows."""
+    found = [text for fit in (subject.fit, *subject.rivals) for text in fit.record.all_doubts]
+    tested = subject.data.info.doubts if subject.published and subject.data else ()
+    return list(dict.fromkeys([*found, *tested]))
+
+
 def _flags(subject: Subject) -> list[str]:
     fit, stress = subject.fit, subject.basis.stress
     flags = [] if fit.converged else ["THE FIT HAS NOT CONVERGED. Do not rely on any figure here."]
-    if fit.record.all_doubts:
+    if _doubts(subject):
         flags.append("THESE FIGURES MAY BE WRONG. Settle the doubts below before using them.")
     if fit.record.data.synthetic:
         flags.append("SYNTHETIC DATA. These figures describe no real population.")
@@ -71,7 +78,7 @@ def _flags(subject: Subject) -> list[str]:
 
 def _cautions(subject: Subject) -> list[Finding]:
     """The warnings about the data and the lives, which no banner or check has given."""
-    doubts = subject.fit.record.all_doubts
+    doubts = _doubts(subject)
     said = (subject.fit.verdict, "The data are synthetic.", *doubts)
     texts = [text for text in subject.cautions if text not in said]
     if (more := len(texts) - _MOST_CAUTIONS) > 0:
@@ -140,8 +147,7 @@ def report(
     """
     check_fit(fit)
     sheets = workbook_path(path, workbook)
-    for target in filter(None, (path, sheets)):
-        check_writable(target)
+    check_writable(path, sheets, inputs=fit.record.files)
     if fit.record.kind == "prior":
         raise InputError("a report needs a fit to data or a published set, not draws from a prior")
     if data is not None and fit.record.kind != "published":

@@ -14,7 +14,8 @@ from bayes_ltc.spec.analysis import Analysis, files_in, refuse
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.study.conflicts import conflicts
 from bayes_ltc.study.fit_and_value import fitted, valued
-from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs
+from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs, write_settings
+from bayes_ltc.tables.atomic import write_or_rescue
 from bayes_ltc.tables.writing import write_table
 
 _FIT, _PARAMETERS, _WORKBOOK = "fit.nc", "parameters.csv", "report.xlsx"
@@ -23,6 +24,12 @@ _FIT, _PARAMETERS, _WORKBOOK = "fit.nc", "parameters.csv", "report.xlsx"
 class AnalysisResult(NamedTuple):
     fit: Fit
     table: pd.DataFrame
+
+
+def _results(analysis: Analysis, fit: Fit) -> pd.DataFrame:
+    table = summarise(valued(analysis, fit), mc_error=True)
+    table.attrs["verdict"] = fit.verdict
+    return table
 
 
 def run_analysis(
@@ -45,7 +52,9 @@ def run_analysis(
     fit, table
         A named pair: the `Fit`, and the results as `summarise` gives them, with ``mc_error``.
     """
+    inputs: list[str | Path] = []
     if isinstance(analysis, str | Path):
+        inputs.append(analysis)
         analysis = Analysis.read(analysis)
     if not isinstance(analysis, Analysis):
         raise InputError(f"give an Analysis or its file, not {type(analysis).__name__}")
@@ -56,33 +65,35 @@ def run_analysis(
         # An analysis may price from the fit that an earlier run left in the same folder.
         in_place = analysis.fit and Path(analysis.fit).resolve() == (Path(out) / _FIT).resolve()
         names = [_PARAMETERS, _WORKBOOK, *([] if in_place else [_FIT])]
-        outputs = Outputs(out, names, (path for _, path in files_in(analysis.to_dict())))
+        inputs += [path for _, path in files_in(analysis.to_dict())]
+        inputs += opened(analysis.fit).record.files if analysis.fit else []
+        outputs = Outputs(out, names, inputs)
     if analysis.data and analysis.model:
         data = open_data(analysis.data, analysis.model)
         fit = fitted(analysis, data, progress=None)
     else:
         fit = opened(str(analysis.fit))
-    if outputs:
+    if not outputs:
+        return AnalysisResult(fit, _results(analysis, fit))
+    with outputs.writing() as folder:
         # Saved first, so that a life which cannot be priced does not cost the fit.
-        outputs.start(analysis)
-        if _FIT in outputs.paths:
-            fit.save(outputs.paths[_FIT])
-        write_table(fit.summary(), outputs.paths[_PARAMETERS])
-    table = summarise(valued(analysis, fit), mc_error=True)
-    table.attrs["verdict"] = fit.verdict
-    if outputs:
-        write_table(table, outputs.paths[RESULTS])
-    if outputs and report:
-        from bayes_ltc.reporting.report import report as write_report
+        if _FIT in outputs.names:
+            write_or_rescue(folder / _FIT, fit.save)
+        write_settings(folder, analysis, fit.record.all_doubts)
+        write_table(fit.summary(), folder / _PARAMETERS)
+        table = _results(analysis, fit)
+        write_table(table, folder / RESULTS)
+        if report:
+            from bayes_ltc.reporting.report import report as write_report
 
-        write_report(
-            fit,
-            outputs.paths[REPORT],
-            lives=list(analysis.lives),
-            policies=analysis.policies,
-            title=analysis.title,
-            data=data,
-            workbook=outputs.paths[_WORKBOOK],
-            **dict(analysis.basis),
-        )
+            write_report(
+                fit,
+                folder / REPORT,
+                lives=list(analysis.lives),
+                policies=analysis.policies,
+                title=analysis.title,
+                data=data,
+                workbook=folder / _WORKBOOK,
+                **dict(analysis.basis),
+            )
     return AnalysisResult(fit, table)

@@ -1,6 +1,6 @@
 """Mistakes that lie between an analysis's tables, found before anything is fitted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from bayes_ltc.datasets.examples import EXAMPLES, PREFIX
@@ -9,27 +9,45 @@ from bayes_ltc.pricing.streams import benefit_streams
 from bayes_ltc.projection.expectancy import HEADLINE
 from bayes_ltc.spec.analysis import Analysis, missing_files
 from bayes_ltc.spec.errors import InputError, listing, unknown
+from bayes_ltc.spec.factors import covariate_values
+from bayes_ltc.spec.limits import check_product
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import Policy
+from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.states import StateGraph
 
 _MORTALITY = StateGraph(transitions=("Alive->Dead",))
 
 
-def _check_life(model: Model, life: Life) -> None:
+def _check_names(covariates: Sequence[str], life: Life) -> None:
+    """Before the data are read, a name may prove to be a factor, or FACTOR_LEVEL."""
+
+    def among(name: str, others: Iterable[str]) -> bool:
+        ours = f"{name}_"
+        return any(ours.startswith(f"{each}_") or each.startswith(ours) for each in others)
+
+    for name in life.covariates:
+        if not among(name, covariates):
+            raise InputError(unknown("covariate", name, covariates))
+    if lacking := [name for name in covariates if not among(name, life.covariates)]:
+        raise InputError(f"give each life a value in covariates for {listing(lacking)}")
+
+
+def _check_life(model: Model, life: Life, fitted: bool) -> None:
     if not isinstance(model, MultiState):
+        if life.months_in_state:
+            raise InputError("a Lee-Carter model has no states, so leave out months_in_state")
         if life.state or life.covariates:
             raise InputError("a Lee-Carter model has no states or covariates; leave them out")
         return
     for state in [life.state] if isinstance(life.state, str) else life.state or []:
         model.live_state(state)
-    for name in life.covariates:
-        if name not in model.covariates:
-            raise InputError(unknown("covariate", name, model.covariates))
-    if lacking := [name for name in model.covariates if name not in life.covariates]:
-        raise InputError(f"give each life a value in covariates for {listing(lacking)}")
+    if fitted:
+        covariate_values(model, life.covariates)
+    else:
+        _check_names(model.covariates, life)
     if life.sex is None and model.terms is not None and "female" in model.variables:
         raise InputError("the model depends on sex, so each life needs one: male or female")
 
@@ -67,7 +85,15 @@ def conflicts(analysis: Analysis, open_fit: Callable[[str], Fit]) -> list[str]:
     graph = model if isinstance(model, MultiState) else _MORTALITY
     for life in analysis.lives:
         with under("lives"):
-            _check_life(model, life)
+            _check_life(model, life, analysis.fit is not None)
+    if analysis.model:
+        sampler = analysis.sampler or Sampler()
+        with under("lives"):
+            check_product(
+                lives=len(analysis.lives),
+                draws=sampler.chains * sampler.draws,
+                expectancies=len(graph.live_states) + len(HEADLINE),
+            )
     for policy in analysis.policies or ():
         with under("policies"):
             _check_name(policy, analysis.policies or ())

@@ -33,7 +33,7 @@ def valued(analysis: Analysis, fit: Fit) -> xr.Dataset:
     lives, basis = list(analysis.lives), dict(analysis.basis)
     years, premiums = expectancy(fit, lives, **basis), price(fit, lives, analysis.policies, **basis)
     warnings = dict.fromkeys([*years.attrs["warnings"], *premiums.attrs["warnings"]])
-    return years.assign(premiums.data_vars).assign_attrs(warnings=list(warnings))
+    return years.assign(premiums.data_vars).assign_attrs(premiums.attrs, warnings=list(warnings))
 
 
 def _batch_means(draws: np.ndarray) -> list[float]:
@@ -83,6 +83,6 @@ def outcome(analysis: Analysis, fit: Fit, fit_key: str) -> dict[str, Any]:
         "rows": rows + _rows(premiums),
         "status": _status(fit),
         "verdict": fit.verdict,
-        "flag": fit.flag,
+        "flag": premiums.attrs["flag"],
         "warnings": [text for text in warnings if text != fit.verdict],
     }

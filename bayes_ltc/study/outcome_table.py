@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ltc.data.info import DOUBTFUL
 from bayes_ltc.posterior.summary import STATISTICS
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.study.jobs import Failure
@@ -16,6 +17,12 @@ from bayes_ltc.study.schedule import Outcome
 FAILED = "failed"
 NUMBERS = [*STATISTICS, "mc_error", "difference", "difference_mc_error"]
 VERDICT = ["status", "verdict", "warning"]
+_DOUBTED = "The fit is doubtful."
+
+
+def doubted(table: pd.DataFrame) -> pd.Series:
+    """Which rows come from a fit with doubts."""
+    return table["warning"].map(lambda text: _DOUBTED in str(text)).astype(bool)
 
 
 def _setting_columns(scenarios: list[Scenario]) -> pd.DataFrame:
@@ -69,12 +76,16 @@ def _rows(
     rows, warnings, bases = [], list(outcome["warnings"]), {}
     if idle:
         warnings.append(idle)
+    if DOUBTFUL in outcome["flag"]:
+        warnings.insert(0, _DOUBTED)
     if outcome["status"] == "not converged":
         warnings.insert(0, "The fit has NOT converged, so do not rely on it.")
     if not isinstance(base, Failure):
         bases = {(row["quantity"], row["life"]): row for row in base["rows"]}
         if base["status"] == "not converged" != outcome["status"]:
             warnings.append("Differences are from a base case whose fit has not converged.")
+        if DOUBTFUL in base["flag"] and DOUBTFUL not in outcome["flag"]:
+            warnings.append("Differences are from a base case whose fit is doubtful.")
     for found in outcome["rows"]:
         row = {name: value for name, value in found.items() if name not in ("columns", "batches")}
         for name, value in found["columns"].items():

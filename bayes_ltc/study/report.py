@@ -13,7 +13,7 @@ from bayes_ltc.reporting.page import Bullets, Code, Picture, Section, Table, wri
 from bayes_ltc.reporting.report_inputs import file_name
 from bayes_ltc.spec.study import BASE, Study, with_files
 from bayes_ltc.study.jobs import Failure
-from bayes_ltc.study.outcome_table import FAILED
+from bayes_ltc.study.outcome_table import FAILED, doubted
 from bayes_ltc.study.scenarios import Scenario
 from bayes_ltc.study.schedule import Outcome
 from bayes_ltc.study.tornado import effects, tornado
@@ -64,10 +64,10 @@ def _cell(row: dict[Any, Any]) -> str:
 
 def _results(table: pd.DataFrame, life: int, name: str) -> Table:
     quantities, rows = _quantities(table), dict[str, dict[str, str]]()
-    for row in table[(table["life"] == life) & table["quantity"].isin(quantities)].to_dict(
-        "records"
-    ):
+    own = table[(table["life"] == life) & table["quantity"].isin(quantities)]
+    for row, marked in zip(own.to_dict("records"), doubted(own), strict=True):
         label = row["scenario"] + "\nNOT CONVERGED" * (row["status"] == "not converged")
+        label += "\nDOUBTFUL" * marked
         rows.setdefault(label, {"Scenario": label})[quantity_name(row["quantity"])] = _cell(row)
     shown = pd.DataFrame(rows.values()).reindex(
         columns=["Scenario", *map(quantity_name, quantities)]
@@ -78,9 +78,8 @@ def _results(table: pd.DataFrame, life: int, name: str) -> Table:
 
 def _verdicts(each: pd.DataFrame) -> list[Block]:
     """The doubtful scenarios come first, so that a long study's page never leaves them out."""
-    ordered = each.sort_values(
-        "status", key=lambda s: ~s.isin([FAILED, "not converged"]), kind="stable"
-    )
+    first = each["status"].isin([FAILED, "not converged"]) | doubted(each)
+    ordered = pd.concat([each[first], each[~first]])
     shown = ordered[["scenario", "status", "verdict"]].head(_MOST_SCENARIOS)
     notes = [
         f"{'All scenarios' if len(group) == len(each) else '; '.join(group['scenario'].head(5))}"

@@ -9,12 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.posterior.storage import write_netcdf
+from bayes_ltc.spec.analysis import found_from
+from bayes_ltc.spec.base import read_toml
 from bayes_ltc.spec.errors import InputError, listing, warn
 from bayes_ltc.spec.study import Study
 from bayes_ltc.study.jobs import Failure
 from bayes_ltc.study.outcome_table import FAILED, labelled, tidy
-from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs
+from bayes_ltc.study.outputs import REPORT, RESULTS, Outputs, write_settings
 from bayes_ltc.study.pools import open_pool
+from bayes_ltc.study.rereading import as_read_now
 from bayes_ltc.study.scenarios import scenarios_of
 from bayes_ltc.study.schedule import Schedule
 from bayes_ltc.study.store import Store
@@ -68,12 +71,15 @@ def run_study(
         error, and the scenario's ``status``, ``verdict`` and ``warning``. A scenario that failed
         has one row, with the status ``"failed"`` and the reason as its verdict.
     """
+    inputs: list[str | Path] = []
     if isinstance(study, str | Path):
-        study = Study.read(study)
+        file, study = Path(study), Study.read(study)
+        base = read_toml(file).get("analysis")
+        inputs += [file, found_from(file.parent)(base)] if isinstance(base, str) else [file]
     if not isinstance(study, Study):
         raise InputError(f"give a Study or its file, not {type(study).__name__}")
     scenarios = scenarios_of(study)
-    inputs = (path for scenario in scenarios for path in scenario.contents)
+    inputs += {path for scenario in scenarios for path in scenario.contents}
     outputs = None if out is None else Outputs(out, [_ARRAYS], inputs)
 
     def say(line: str) -> None:
@@ -86,11 +92,10 @@ def run_study(
             if outputs
             else stack.enter_context(tempfile.TemporaryDirectory())
         )
-        schedule = Schedule(scenarios, Store(cache))
+        scenarios = as_read_now(scenarios, store := Store(cache))
+        schedule = Schedule(scenarios, store)
         stored, pending = len(schedule.outcomes), len(schedule.pending)
         pool = stack.enter_context(open_pool(pending, workers, scheduler))
-        if outputs:
-            outputs.start(study)
         say(f"Scenarios stored: {stored}. To run: {pending}. Fits needed: {len(schedule.waiting)}.")
         for count, (scenario, outcome) in enumerate(schedule.run(pool), stored + 1):
             status = FAILED if isinstance(outcome, Failure) else outcome["status"]
@@ -99,11 +104,13 @@ def run_study(
     table = tidy(scenarios, schedule.outcomes)
     table.attrs = {"interval": 0.95}
     if outputs:
-        write_table(table, outputs.paths[RESULTS])
-        write_netcdf(outputs.paths[_ARRAYS], xr.DataTree(labelled(table)))
-    if outputs and report:
-        from bayes_ltc.study.report import write_report
+        with outputs.writing() as folder:
+            write_settings(folder, study)
+            write_table(table, folder / RESULTS)
+            write_netcdf(folder / _ARRAYS, xr.DataTree(labelled(table)))
+            if report:
+                from bayes_ltc.study.report import write_report
 
-        write_report(study, scenarios, schedule.outcomes, table, outputs.paths[REPORT])
+                write_report(study, scenarios, schedule.outcomes, table, folder / REPORT)
     _warn_of(table)
     return table

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.limits import MAX_STUDY_LIVES, check_product
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.study import BASE, UNSET, Study
 from bayes_ltc.study.conflicts import conflicts
@@ -17,13 +18,17 @@ from bayes_ltc.study.store import digest, file_digest
 
 
 class Scenario(NamedTuple):
-    """``contents`` are the digests of its files, and ``columns`` its value of each setting."""
+    """``contents`` are the digests of its files, and ``columns`` its value of each setting.
+
+    ``reread`` sets it apart from stored work for which the same files were read differently.
+    """
 
     name: str
     changes: dict[str, Any]
     columns: dict[str, Any]
     analysis: Analysis
     contents: dict[str, str]
+    reread: str | None = None
 
     def _by_content(self, setting: str, value: Any) -> Any:
         """Files count by their name and contents, so that a study survives being moved."""
@@ -35,11 +40,22 @@ class Scenario(NamedTuple):
         return digest({key: self._by_content(f"data.{key}", v) for key, v in source.items()})
 
     @property
+    def reading_key(self) -> str:
+        """Equal where the data read the same. Only a survey's reader looks into the model."""
+        source, model = self.analysis.data, self.analysis.model
+        if source is None or model is None:
+            return ""
+        seen = model.model_dump(mode="json", exclude={"priors"}) if source.survey else model.family
+        return digest(self.data_key, seen)
+
+    @property
     def fit_key(self) -> str:
         model, sampler = self.analysis.model, self.analysis.sampler or Sampler()
         if model is None:
             return digest(self._by_content("fit", self.analysis.fit))
-        return digest(self.data_key, model.to_dict(), sampler.to_dict())
+        return digest(
+            self.data_key, model.to_dict(), sampler.to_dict(), *filter(None, [self.reread])
+        )
 
     @property
     def key(self) -> str:
@@ -95,6 +111,7 @@ def scenarios_of(study: Study) -> list[Scenario]:
         for each in variations
     ]
     named = [(BASE, {}), *named, *study.scenarios.items()]
+    check_product(MAX_STUDY_LIVES, scenarios=len(named), lives=len(base.lives))
 
     analyses, mistakes = [], dict[str, list[str]]()
     for name, changes in named:

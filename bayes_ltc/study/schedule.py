@@ -6,24 +6,16 @@ from functools import partial
 from typing import Any
 
 from bayes_ltc.datasets.examples import Data, open_data
-from bayes_ltc.posterior.fit import Fit, load
+from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.study.fit_and_value import fitted, outcome
 from bayes_ltc.study.jobs import Failure, Job, Pool, work_through
 from bayes_ltc.study.scenarios import Scenario
-from bayes_ltc.study.store import Store, digest, file_digest
+from bayes_ltc.study.store import Store, file_digest
+from bayes_ltc.tables.atomic import write_or_rescue
 
 type Outcome = dict[str, Any] | Failure
-
-
-def _reading(scenario: Scenario) -> str:
-    """Equal for scenarios whose data read the same. Only a survey's reader looks into the model."""
-    source, model = scenario.analysis.data, scenario.analysis.model
-    if source is None or model is None:
-        return ""
-    seen = model.model_dump(mode="json", exclude={"priors"}) if source.survey else model.family
-    return digest(scenario.data_key, seen)
 
 
 class Schedule:
@@ -44,7 +36,7 @@ class Schedule:
             else:
                 self.outcomes[key] = found
         firsts = [next(iter(group.values())) for group in self.waiting.values()]
-        for scenario in sorted(firsts, key=_reading):
+        for scenario in sorted(firsts, key=lambda each: each.reading_key):
             if scenario.analysis.fit or store.read_fit(scenario.fit_key):
                 self._release(scenario.fit_key)
             else:
@@ -71,20 +63,20 @@ class Schedule:
         source, model = scenario.analysis.data, scenario.analysis.model
         assert source and model
         read = partial(open_data, source, model)
-        return scenario.analysis, self._read("data", _reading(scenario), scenario, read)
+        return scenario.analysis, self._read("data", scenario.reading_key, scenario, read)
 
     def _to_value(self, scenario: Scenario) -> tuple[Any, Fit, str]:
         key, analysis = scenario.fit_key, scenario.analysis
         if analysis.fit:
             return analysis, self._read("fit", key, scenario, partial(open_fit, analysis.fit)), key
-        read = partial(load, self.store.fit_path(key))
+        read = partial(self.store.load_fit, key)
         return analysis, self._read("fit", key, scenario._replace(contents={}), read), key
 
     def run(self, pool: Pool) -> Iterator[tuple[Scenario, Outcome]]:
         """Each pending scenario as it ends. Failures are not stored, so they are tried again."""
         for key, result in work_through(pool, self.queue):
             if isinstance(result, Fit):
-                result.save(self.store.fit_path(key))
+                write_or_rescue(self.store.fit_path(key), result.save)
                 self._release(key)
                 continue
             if isinstance(result, Failure):

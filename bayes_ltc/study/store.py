@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bayes_ltc import __version__
-from bayes_ltc.posterior.fit import Fit, load
+from bayes_ltc.posterior import storage
+from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.tables.atomic import atomic_path
 
@@ -57,8 +58,12 @@ class Store:
     def fit_path(self, key: str) -> Path:
         return self.folder / f"{key}.nc"
 
+    def load_fit(self, key: str) -> Fit:
+        """Without its warnings, which the study gives by scenario."""
+        return Fit(*storage.read(self.fit_path(key)))
+
     def read_fit(self, key: str) -> Fit | None:
         try:
-            return load(self.fit_path(key))
+            return self.load_fit(key)
         except InputError:
             return None

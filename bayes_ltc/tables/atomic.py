@@ -1,32 +1,86 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and never over an input."""
 
 import os
+import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from bayes_ltc.spec.errors import InputError
 
+type Paths = Iterable[str | Path | None]
 
-def check_writable(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
-    """Refuse an output path before any slow work is spent on it."""
-    target = Path(path)
-    if any(given and Path(given).resolve() == target.resolve() for given in inputs):
-        raise InputError(f"cannot write {target}: it is also an input, and would be lost")
+CLOSE_IT = "If it is open in Excel or another program, close it"
+_NEVER_DATA = (".nc", ".html", ".htm", ".json", ".xlsx")
+"""What no reader takes from a folder, so that fits and reports can be kept beside the data."""
+_protected: ContextVar[tuple[str | Path | None, ...]] = ContextVar("protected", default=())
+
+
+@contextmanager
+def protecting(inputs: Paths) -> Iterator[None]:
+    """Within the block, nothing is written over these files, or over the data in these folders."""
+    token = _protected.set((*_protected.get(), *inputs))
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+def _same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _is_input(target: Path, given: Path) -> bool:
+    if not os.path.isdir(given):
+        return _same(given, target)
+    data = (each for each in given.rglob("*") if each.suffix.lower() not in _NEVER_DATA)
+    return target.exists() and any(_same(each, target) for each in data)
+
+
+def _check_place(target: Path) -> None:
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder")
+    for given in filter(None, _protected.get()):
+        if _is_input(target, Path(os.path.expanduser(given))):
+            raise InputError(f"cannot write {target}: it is also an input, and would be lost")
     if not target.parent.is_dir():
         raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {target}: it is not a regular file")
+
+
+def _failure(path: str | Path, error: OSError) -> InputError:
+    locked = isinstance(error, PermissionError) and os.path.exists(path)
+    return InputError(f"cannot write {path}: {error.strerror or error}" + f". {CLOSE_IT}" * locked)
+
+
+def check_writable(*paths: str | Path | None, inputs: Paths = ()) -> None:
+    """Refuse the paths of a command's outputs before any slow work is spent on them."""
+    targets = [Path(path) for path in paths if path is not None]
+    with protecting(inputs):
+        for place, target in enumerate(targets):
+            _check_place(target)
+            if twins := [other for other in targets[:place] if _same(other, target)]:
+                raise InputError(f"cannot write both {twins[0]} and {target}: they are one file")
+            try:
+                tempfile.TemporaryFile(dir=target.resolve().parent).close()
+                if target.exists():
+                    # This changes nothing, but Windows refuses it while the file is open.
+                    target.replace(target)
+            except OSError as error:
+                raise _failure(target, error) from None
 
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """A temporary path beside ``path``, which replaces it only if the block succeeds."""
-    check_writable(path)
+    _check_place(Path(path))
     target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
     temporary = target.with_name(f".partial-{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
         yield temporary
@@ -34,6 +88,22 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         temporary.replace(target)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise _failure(path, error) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_or_rescue(path: Path, write: Callable[[Path], None]) -> None:
+    """Write the result of slow work. If that fails, keep it elsewhere, and say where."""
+    try:
+        write(path)
+    except InputError as error:
+        name = f"{path.stem}-rescued-{uuid.uuid4().hex[:6]}{path.suffix}"
+        for folder in (path.parent, Path(), None):
+            with suppress(InputError, OSError):
+                write(kept := (folder or Path(tempfile.mkdtemp(prefix="bayes_ltc-"))) / name)
+                break
+        else:
+            raise
+        raise InputError(f"{error}. Nothing is lost: it was saved as {kept} instead") from None

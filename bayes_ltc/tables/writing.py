@@ -27,13 +27,13 @@ def _defused(frame: pd.DataFrame) -> pd.DataFrame:
     return safe
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
     """The table as CSV, without its index.
 
     Text that begins with ``=``, ``+``, ``-`` or ``@`` gets an apostrophe in front, so that no
     spreadsheet runs it as a formula. Our reader takes the apostrophe off again.
     """
-    return _defused(frame).to_csv(index=False, lineterminator="\n")
+    return _defused(frame).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:

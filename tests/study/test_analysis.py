@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_ltc as bl
+from bayes_ltc.study.conflicts import conflicts
 
 FILE = """
 [data]
@@ -134,3 +135,16 @@ def test_paquid_fits_as_a_users_own_four_level_model(shared_data, tmp_path):
     assert years.filter(like="years_in_").sum() == pytest.approx(20)
     assert 0 < years["disability_free_life_expectancy"] < 20
     assert any("no death" in text for text in table.attrs["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("term", "given", "mistakes"),
+    [("school", "school_high", 0), ("school_high", "school", 0), ("school", "schooling", 1)],
+)
+def test_a_factor_and_its_levels_match_before_the_data_are_read(
+    folder, counts_analysis, term, given, mistakes
+):
+    analysis = counts_analysis.replace(
+        model=bl.three_state(terms=[term]), lives={"age": 65, "covariates": {given: 1}}
+    )
+    assert len(conflicts(analysis, bl.load)) == mistakes

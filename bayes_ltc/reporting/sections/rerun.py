@@ -26,6 +26,8 @@ def _option(name: str, value: Any) -> list[str]:
         return [word for pair in value.items() for word in (f"--{_PAIRS[name]}", "=".join(pair))]
     if isinstance(value, bool):
         return [f"--{flag}" if value else f"--no-{flag}"]
+    if name == "missing":
+        return [f"--missing={code}" for code in value]
     if isinstance(value, tuple):
         return [f"--{flag}", "{}-{}".format(*value)]
     return [f"--{flag}", file_name(value) if name in _FILES else str(value)]
@@ -88,7 +90,9 @@ def rerun(subject: Subject) -> Section:
     blocks: list[Block] = [Table("Record", facts(items))]
     if not subject.published:
         blocks += ["Save the model as model.toml.", Code(compact_toml(fit.model.to_toml()))]
-        if source is None:
+        if record.shareable:
+            blocks.append("This is a shareable fit, which does not say how its data were read.")
+        elif source is None:
             blocks.append(
                 "The data were given in Python. Read them again in the same way, and pass them to "
                 "bl.fit with this model and the sampler's settings above; save the fit as fit.nc."

@@ -69,6 +69,11 @@ def blocks_of(table: Table) -> list[Block]:
     table.require("from", "to")
     events = headers.column_for(table, "count") or headers.column_for(table, "rate")
     exposure = headers.column_for(table, "exposure")
+    if exposure and _is_rate(table, exposure):
+        raise InputError(
+            f"{table.name}: {headers.own_header(table, exposure)} is a rate, not a time at risk. "
+            "Add the exposures: a rate of 0 does not show them"
+        )
     if events and exposure:
         return [Block(events, exposure, {})]
     if not events and (pairs := headers.side_by_side(table)):
@@ -88,7 +93,10 @@ def _units_a_year(table: Table, name: str, account: Account) -> float | pd.Serie
     header, given = headers.own_header(table, name), table.layout.time_unit
     stated, scale = headers.unit_of(header), headers.scale_of(header)
     if given and stated and given != stated:
-        account.note(f"{header} was read in {given}, as asked, though its name says {stated}.")
+        account.doubt(
+            f"{table.name}: {header} was read in {given}, as asked, though its name says {stated}. "
+            "Leave out --time-unit, or rename the column."
+        )
     unit = given or stated
     for column in filter(table.has, () if unit else _UNIT_COLUMNS):
         units = table.text(column).map(headers.unit_of, na_action="ignore")

@@ -32,6 +32,7 @@ _MOVE = re.compile(
     r"(?:(?:counts?|events?|n|transitions)[_.:]+)?(?:from_)?(.+?)_*(?:-+>|=>|\u2192|>|_to_|\.\.)_*(.+?)"
     r"(?:_(?:counts?|events?|n))?|(?:(?:counts?|events?|n)[_.])?([^\W_]+)[_.]([^\W_]+)"
 )
+ARROW = " *(?:-+>|=>|\u2192|>| to |_to_) *"
 _DEAD = ("dead", "death", "deaths", "died")
 
 
@@ -76,7 +77,8 @@ def says_rate(header: str) -> bool:
     words = words_of(header)
     cut = words.index("per") if "per" in words else len(words)
     people = _has(words[cut:], "|".join([*_SCALES.values(), _AT_RISK, "person|life"]))
-    return _has(words, _RATE) or (people and not _has(words[:cut], f"{_AT_RISK}|person|life"))
+    rated = _has(words, _RATE) and not _has(words[:cut], "exposures?|exposed")
+    return rated or (people and not _has(words[:cut], f"{_AT_RISK}|person|life"))
 
 
 def says_exposure(header: str) -> bool:
@@ -120,6 +122,14 @@ def exposures_of(table: Table, *states: str) -> list[str]:
         and all(word in words_of(name) for word in wanted)
         and _rest(name, _AT_RISK) == _rest("_".join(wanted), _AT_RISK)
     ]
+
+
+def transition_column(table: Table) -> str | None:
+    """The column with labels such as ``H->D``, in a table without ``from`` and ``to``."""
+    names = [name for name in ("transition", "trans", "move") if table.has(name)]
+    if "from" in table or "to" in table or not names:
+        return None
+    return names[0] if table.text(names[0]).str.contains(ARROW).any() else None
 
 
 def source_column(table: Table) -> str | None:

@@ -60,6 +60,21 @@ def _check_single_ages(table: Table, ages: pd.Series, account: Account) -> None:
         )
 
 
+def _doubt_codes(table: Table, first: pd.Series, last: pd.Series, account: Account) -> None:
+    """0 or 99 far from all other ages, or 99 alone among bands, may mean unknown."""
+    for code in (0, 99):
+        own = (first == code) & (last == code)
+        if not own.any() or first[~own].nunique() < 3:
+            continue
+        among_bands = (last > first)[~own].all() and not (last == code - 1).any()
+        if first[~own].min() > code + 15 or (code and (last[~own].max() < 92 or among_bands)):
+            account.doubt(
+                f"{table.name}: age is {code} in {rows_of(own)}, apart from all other ages. If it "
+                f"is a code for unknown, give {blanking('age', [str(code)])} and --drop-invalid; "
+                f"if not, write {code}.1."
+            )
+
+
 def _apart(table: Table, first: pd.Series, last: pd.Series, account: Account) -> pd.Series:
     """The last whole ages of bands such as 50-55, 55-60, which mean "up to 55"."""
     banded = last > first
@@ -120,6 +135,7 @@ def ages(table: Table, account: Account) -> pd.DataFrame:
     if (unit := unit_of(header)) not in (None, "years"):
         raise InputError(f"{table.name}: {header} is in {unit}. Give ages in years")
     first, last = life_columns.age_bands(table)
+    _doubt_codes(table, first, last, account)
     unsure, width = bands(table.text("age"))["unsure"], table.layout.age_width
     starts = np.unique(first)
     named = re.search("(?i)band|group|grp|class|from|start|lower", header)
@@ -205,7 +221,9 @@ def _with_centuries(year: pd.Series) -> pd.Series:
 def years(table: Table, account: Account) -> pd.Series:
     """Calendar years, NaN where blank."""
     text = table.text("year")
-    if text.str.contains(r"^\d{4} ?[^\d.,\s]|^[\[(<>]\d").any():
+    if text.dropna().str.fullmatch(r"\d{4}-(?:01-01|12-31)(?:[T ]00:00.*)?").all():
+        year = text.str[:4].astype(float)  # As SQL's date_trunc gives it.
+    elif text.str.contains(r"^\d{4} ?[^\d.,\s]|^[\[(<>]\d").any():
         year = _period_starts(table, text, account)
         year = year.fillna(parse_numbers(table, "year", text[year.isna()]))
         table.refuse("year", year.isna() & text.notna(), "is not a year or a span like 2000-2004")

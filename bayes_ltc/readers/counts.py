@@ -33,12 +33,20 @@ def likeness(table: Table) -> float:
         # A panel may have a state and a column called dead.
         return 1.0 if timed and "id" not in table else 0.75 * (moves[0].source is not None)
     events = headers.column_for(table, "count") or headers.column_for(table, "rate")
-    ends = ("from" in table) + ("to" in table)
+    ends = 2 if headers.transition_column(table) else ("from" in table) + ("to" in table)
     return (ends + bool(events or (ends and headers.side_by_side(table))) + timed) / 4
 
 
 def _with(table: Table, frame: pd.DataFrame) -> Table:
     return dataclasses.replace(table, frame=frame)
+
+
+def _with_states(table: Table) -> Table:
+    """The table with ``from`` and ``to``, if it has them in one column."""
+    if (name := headers.transition_column(table)) is None:
+        return table
+    ends = table.text(name).str.split(headers.ARROW, n=1, regex=True, expand=True).astype("str")
+    return _with(table, table.frame.drop(columns=name).assign(**{"from": ends[0], "to": ends[1]}))
 
 
 def _with_age(table: Table) -> Table:
@@ -78,6 +86,7 @@ def _ages(table: Table, account: Account) -> pd.DataFrame:
         "Remove those rows, or keep only them",
     )
     unknown = text.isna() | text.isin(list(filter(says_unknown, labels)))
+    unknown |= text.str.fullmatch(r"-\d\d?\d?|9{2,3}[789]")
     if not table.layout.drop_invalid or unknown.all():
         table.refuse("age", unknown, "is blank or unknown", f"Fill it in, or {_LEAVE}")
     return count_keys.ages(_with(table, table.frame[~unknown]), account).reindex(text.index)
@@ -187,7 +196,7 @@ def _without_stays(table: Table, cells: pd.DataFrame, account: Account) -> pd.Da
 
 def counts_from(table: Table) -> Counts:
     """The counts in a table that has been read."""
-    account, table = Account.of(table), _with_age(table)
+    account, table = Account.of(table), _with_age(_with_states(table))
     blocks = blocks_of(table)
     table = _without_totals(table, blocks, account)
     keys = _keys(table, account)

@@ -198,3 +198,16 @@ def test_stays_are_dropped_unless_they_hold_the_exposure():
     assert_reads_as(pd.concat([CLEAN, stays]), CLEAN)
     with pytest.raises(InputError, match="sum over all destinations"):
         read_counts(pd.concat([CLEAN.assign(exposure=CLEAN["count"] / 2), stays]))
+
+
+@pytest.mark.parametrize("arrow", ["->", " to ", " \u2192 "])
+def test_both_states_in_one_column(arrow):
+    frame = CLEAN.drop(columns=["from", "to"])
+    assert_reads_as(frame.assign(transition=CLEAN["from"] + arrow + CLEAN["to"]), CLEAN)
+
+
+def test_options_that_contradict_a_header():
+    frame = CLEAN.rename(columns={"exposure": "exposure_months"})
+    assert "its name says months" in doubt_of(frame, time_unit="days")
+    with pytest.raises(InputError, match="is a rate, not a time at risk"):
+        read_counts(instead("exposure", "rate", RATE), columns={"exposure": "rate"})

@@ -90,6 +90,7 @@ def test_bands_that_overlap_without_adding_up_are_doubted():
         (["1998-2000", "2000-2002", "2002-2004"], [1998, 2000, 2002]),
         (["1999/00", "2000/01", "2001/02"], [1999, 2000, 2001]),
         (["1990-1998", "1999-2001", "2002"], [1994, 2000, 2002]),
+        (["1999-01-01", "2000-01-01"], [1999, 2000]),
         (["98", "99", "00"], [1998, 1999, 2000]),
         ([96, 0, 4], [1996, 2000, 2004]),
     ],
@@ -106,3 +107,15 @@ def test_years_that_are_not_calendar_years():
     assert "year=-9" in doubt_of(made_up(year=[2000, 2001, -9]))
     with pytest.raises(InputError, match="year=9999"):
         read_counts(made_up(year=[2000, 2001, 9999]))
+
+
+@pytest.mark.parametrize("clean", [CLEAN, made_up(range(60, 86))])
+@pytest.mark.parametrize("code", [0, 99, 999, -9])
+def test_codes_for_an_unknown_age(clean, code):
+    frame = pd.concat([clean, clean[:8].assign(age=code)])
+    if code in (0, 99):
+        assert f"age={code}" in doubt_of(frame)
+    else:
+        with pytest.raises(InputError, match="age is blank or unknown"):
+            read_counts(frame)
+    assert_reads_as(frame, clean, missing=[f"age={code}"], drop_invalid=True)

@@ -25,7 +25,7 @@ from bayes_ltc.readers.visit_rows import (
 from bayes_ltc.readers.visit_times import code_option, mapped, read_times, with_clock
 from bayes_ltc.readers.watched_rows import with_watched
 from bayes_ltc.readers.wide_panels import stacked, unvisited, waves_of
-from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.spec.states import ALIVE
 from bayes_ltc.tables.categories import flags, ids
@@ -184,7 +184,12 @@ def panel_from(table: Table) -> Panel:
     account = Account.of(table)
     if waves := waves_of(table):
         table = stacked(table, waves)
+        everyone = table["id"].nunique()
         table = _without_rows(table, unvisited(table, waves))
+        for tally in (account.read, account.dropped):
+            tally("people", everyone - table["id"].nunique(), "seen at no wave")
+        if table.frame.empty:
+            raise InputError(f"{table.name} has no state in any wave")
     table.require("id", "state")
     account.read("visits", len(table.frame))
     table = with_clock(_identified(table, account))

@@ -102,6 +102,16 @@ def test_a_column_dates_the_deaths(balanced, header, cell, year, found):
     balanced(read, "people", "visits")
 
 
+def test_deaths_of_dropouts_without_their_survivors_are_doubted():
+    def read(last):
+        rows = (f"a{n},H,H,H,H, b{n},H,,,,2005 c{n},H,,,{last}, d{n},,,,," for n in range(5))
+        return panel(" ".join(rows), "id,2000,2002,2004,2006,death_year")
+
+    with doubt("5 deaths long after the last visit, while 5 people"):
+        read("")
+    assert not read("alive").info.doubts
+
+
 def test_a_long_panels_column_of_deaths_is_read_on_request():
     text, header = "1,2000.5,H,2003.25 1,2002.5,D,2003.25 2,2000.5,H,", "id,year,state,death_year"
     with doubt("--column death_year=death_year"):

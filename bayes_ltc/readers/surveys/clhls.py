@@ -16,6 +16,7 @@ from bayes_ltc.readers.surveys.interviews import (
     answers_to,
     assemble,
     codes,
+    drop_copies,
     ids_of,
     typical,
 )
@@ -90,6 +91,7 @@ def _follow_ups(table: Table) -> list[int]:
 def _records(table: Table, account: Account) -> pd.DataFrame:
     """One row for each person and wave at which the file knows them alive or dead."""
     table.require("id", "a1")
+    drop_copies(table, account)
     later = _follow_ups(table)
     start = WAVES[WAVES.index(later[0]) - 1]
     waves = [_wave(table, wave, wave == start, account) for wave in (start, *later)]

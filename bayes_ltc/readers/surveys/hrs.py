@@ -10,7 +10,7 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.plausibility import typical_death_rate
 from bayes_ltc.readers.surveys import layouts, triggers
-from bayes_ltc.readers.surveys.interviews import assemble, ids_of, typical
+from bayes_ltc.readers.surveys.interviews import assemble, drop_copies, ids_of, typical
 from bayes_ltc.readers.surveys.layouts import ADLS, ILLNESSES
 from bayes_ltc.readers.surveys.variables import SurveyFile
 from bayes_ltc.spec.errors import InputError
@@ -152,7 +152,10 @@ def _states(
         ill = triggers.ever_ill(illnesses, seen, account)[seen]
     if trigger == "2-adl-or-cognitive":
         cognition = file.by_wave("cognition")[seen]
-    file.doubt_gaps(seen, *ADLS, *["cognition"] * (cognition is not None))
+        file.doubt_gaps(seen, "cognition")
+    # A wave that asks about no activity, as SHARE's third, only shows people to be alive.
+    asked = [any(file.name(adl, wave) for adl in ADLS) for wave in file.waves]
+    file.doubt_gaps(seen & np.array(asked), *ADLS)
     return triggers.states_of(model, trigger, answers, account, ill, cognition)
 
 
@@ -212,6 +215,7 @@ def read_hrs(
         path, Layout(**layout), known, keep=wanted.__contains__, special_missing=bool(preset.spared)
     )
     account = Account.of(table)
+    drop_copies(table, account)
     file = SurveyFile(table, preset, account)
     for ours in ("id", "status", *(name for name in variables or {} if name not in spare)):
         file.require(ours)

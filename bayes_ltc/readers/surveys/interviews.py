@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
+from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
@@ -62,11 +63,22 @@ def answers_to(
     return np.where(known, found, np.nan)
 
 
+def drop_copies(table: Table, account: Account) -> None:
+    """Leave out, on request, the rows that repeat another in every variable that is read."""
+    if not table.layout.drop_invalid:
+        return
+    copies = table.frame.duplicated()
+    account.read("rows", copies.sum(), "identical to another row")
+    account.dropped("rows", copies.sum(), "identical to another row")
+    table.frame = table.frame[~copies]
+
+
 def ids_of(table: Table, name: str) -> pd.Series:
     found = ids(table, name)
-    table.refuse(
-        name, found.duplicated(keep=False), "is repeated", "A survey file has one row each"
-    )
+    remedy = "A survey file has one row each"
+    if found.duplicated().any() and table.frame.duplicated().equals(found.duplicated()):
+        remedy += f". The repeats are identical: {DROP_OPTION}"
+    table.refuse(name, found.duplicated(keep=False), "is repeated", remedy)
     return found.reset_index(drop=True)
 
 

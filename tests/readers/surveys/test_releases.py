@@ -43,6 +43,21 @@ def test_a_wave_that_lacks_a_variable_is_doubted_until_it_is_named():
     assert (states(panel), panel.info.doubts) == ("D D", ())
 
 
+def test_a_wave_without_any_adl_only_shows_survival():
+    panel = read_hrs(harmonised().drop(columns=[f"r2{adl}" for adl in ADLS]), survey="elsa")
+    assert (states(panel), panel.info.doubts) == ("H alive H", ())
+    with pytest.warns(ResultWarning, match="no variable for eating in wave 2"):
+        read_hrs(harmonised().drop(columns="r2eata"), survey="elsa")
+
+
+def test_a_file_appended_to_itself_counts_once():
+    twice = pd.concat([harmonised(2)] * 2)
+    with pytest.raises(InputError, match="repeats are identical"):
+        read_hrs(twice, survey="elsa")
+    once = read_hrs(twice, survey="elsa", drop_invalid=True)
+    assert once.digest == read_hrs(harmonised(2), survey="elsa").digest
+
+
 def test_negative_codes_are_missing():
     codes = {f"r2{adl}": -18 for adl in ADLS} | {"r3iwstat": 5, "raddate": -13, "radyear": -13}
     weights = {"r1cwtresp": 1.5, "r2cwtresp": -13, "r3cwtresp": -18}

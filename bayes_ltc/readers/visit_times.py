@@ -153,7 +153,7 @@ def _elapsed(
     longest = _spans(time, people).max() / UNITS_A_YEAR[unit]
     if unit != "years":
         proof = ", as the ages show" * (unit != named)
-        account.repaired("visits", time.count(), f"{header} read as {unit}{proof}")
+        account.repaired("visits", time.count(), f"times turned from {unit} into years{proof}")
     elif not (said or shown) and (not named or longest > MAX_AGE / 2):
         if longest > MAX_AGE and not named:
             raise InputError(
@@ -188,7 +188,7 @@ def _ages(table: Table, people: pd.Series, account: Account) -> tuple[pd.Series,
     elif table.layout.time_unit and (age.groupby(people).min() == 0).all():
         unit, borrowed = table.layout.time_unit, True  # The time since entry, called age.
     if unit != "years":
-        account.repaired("visits", age.count(), f"{header} read as {unit}")
+        account.repaired("visits", age.count(), f"ages turned from {unit} into years")
     age = age / UNITS_A_YEAR[unit]
     wrong = (age < 0) | (age > MAX_AGE)
     return _usable(table, "age", age, wrong, f"is not between 0 and {MAX_AGE}"), borrowed

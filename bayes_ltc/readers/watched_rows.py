@@ -38,7 +38,9 @@ def _judge(visits: pd.DataFrame, yes: pd.Series) -> tuple[bool | None, bool]:
         ends = yes & single & dead & ~named_dead(visits)
         return bool(not interviews and ends.sum() >= _ENOUGH and _scattered(gap[ends])), True
     if interviews:
-        sooner = moves.sum() >= _ENOUGH and gap[moves].median() < 0.75 * gap[repeats].median()
+        # Dated moves among interviews would often come before the next interview was due.
+        early = gap[moves] < 0.8 * gap[repeats].quantile(0.1)
+        sooner = early.sum() >= max(_ENOUGH, 0.25 * len(early))
         return False, not sooner and not (live & ~yes).any()
     if _scattered(gap[moves]) and (moves & ~last).sum() >= _ENOUGH:
         return True, True

@@ -139,6 +139,18 @@ def test_yes_on_every_row_dates_histories_but_not_interviews(yes):
         assert "watched" not in read_panel(interviews(waves).assign(exact=yes)).table
 
 
+def test_dated_moves_among_interviews_that_all_say_yes_are_doubted():
+    moves = histories().query("state == 'D' and year < 2010")
+    with doubt("read as ordinary visits"):
+        read_panel(pd.concat([interviews(6), moves]).assign(exact=True))
+
+
+def test_cavs_irregular_visits_are_not_taken_for_dated_moves(shared_data):
+    visits = pd.read_csv(shared_data / "cav.csv").assign(exact=True)
+    read = read_panel(visits, columns={"id": "PTNUM", "year": "years", "female": "sex"})
+    assert ("watched" in read.table, read.info.doubts) == (False, ())
+
+
 def test_yes_on_some_rows_is_taken_at_its_word():
     text = "1,2000,H, 1,2002,H, 1,2003.1,D,yes 1,2004,D,no 1,2005,Dead,yes"
     read = panel(text, "id,year,state,exact")

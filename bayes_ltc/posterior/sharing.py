@@ -21,15 +21,14 @@ def _info(info: DataInfo) -> DataInfo:
         Tally.from_dict({"unit": unit, "outcome": outcome, "number": number})
         for (unit, outcome), number in totals.items()
     ]
-    doubt = f"The data raised doubts that may make these results wrong, {_LEFT_OUT}."
     example = info.source is not None and info.source.path.startswith("example:")
     return info.replace(
         name=info.name if example else DataInfo().name,
         source=None,
         account=account,
         factors={},
-        notes=[f"There are notes on the data, {_LEFT_OUT}."] * bool(info.notes),
-        doubts=[doubt] * bool(info.doubts),
+        notes=[],
+        doubts=[],
     )
 
 
@@ -40,4 +39,14 @@ def shareable_parts(idata: xr.DataTree, record: Record) -> tuple[xr.DataTree, Re
         warn("A shareable Lee-Carter fit keeps its tables by age and year: forecasts need them.")
     else:
         idata = idata.drop_nodes([name for name in idata.children if name not in _OF_DRAWS])
-    return idata, record.replace(data=_info(record.data), shareable=True)
+    # The fit's own notes are in set words, which quote the data only through numbers.
+    notes = [text for text in record.notes if not any(map(str.isdigit, text))]
+    if record.data.notes or len(notes) < len(record.notes):
+        notes.append(f"There are notes on the data, {_LEFT_OUT}.")
+    doubts = [f"There are doubts that may make these results wrong, {_LEFT_OUT}."]
+    return idata, record.replace(
+        data=_info(record.data),
+        notes=notes,
+        doubts=doubts if record.all_doubts else [],
+        shareable=True,
+    )

@@ -3,7 +3,7 @@ import xarray as xr
 
 import bayes_ltc as bl
 
-SECRETS = ("clients", "acme", "P0042", "Jekyll")
+SECRETS = ("clients", "acme", "P0042", "Jekyll", "P0777", "P0888")
 LIFE = bl.Life(age=65, sex="female")
 
 
@@ -21,7 +21,8 @@ def private(panel_fit):
             for number, reason in [(1, "P0042"), (2, "no visits")]
         ],
     )
-    return bl.Fit(panel_fit.model, panel_fit.idata, panel_fit.record.replace(data=info)).thin(400)
+    record = panel_fit.record.replace(data=info, doubts=["P0777"], notes=["P0888"])
+    return bl.Fit(panel_fit.model, panel_fit.idata, record).thin(400)
 
 
 @pytest.fixture(scope="module")

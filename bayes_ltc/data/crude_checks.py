@@ -9,9 +9,11 @@ from scipy.special import gammaincinv
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.episodes import Episodes
+from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.plausibility import (
     FEMALE_MORTALITY,
+    MOST_MORTALITY,
     deaths_of,
     possible_death_rates,
     typical_death_rate,
@@ -30,7 +32,7 @@ _SLOWEST, _SLOWEST_IF_DISABLED = 0.005, 0.02
 _FASTEST_INCEPTION, _FASTEST = 6.0, 120.0
 _DISABLED = 3.5
 """The factor on the least mortality of the disabled."""
-_YOUNG, _TOO_DEADLY_FOR_THE_YOUNG = 30.0, 20.0
+_YOUNG, _MOST_IF_YOUNG = 30.0, 20.0
 _LONG_STUDY, _LONG_GAP = 45.0, 12.0
 
 _TIME_UNIT = "--time-unit months, weeks or days (time_unit= in Python or TOML)"
@@ -93,6 +95,20 @@ def _shares_counts(table: pd.DataFrame) -> bool:
     return len(kinds) >= 5 and ((kinds["count"] == 1) & (kinds["exposure"] > 1)).mean() > 0.8
 
 
+def _ignores_exposure(table: pd.DataFrame) -> bool:
+    """Whether the counts lie much nearer to a line in age than the crude rates do."""
+    # Where most cells have one event or none, the counts are alike whatever the exposure.
+    if "age" not in table or (table["count"] == 0).mean() > 0.2:
+        return False
+    scatter = np.zeros(2)
+    groups = [name for name in ("from", "to", "sex") if name in table]
+    for _, part in table[table["count"] > 0].groupby(groups):
+        if part["age"].nunique() >= 5:
+            logs = np.log(np.c_[part["count"], part["count"] / part["exposure"]])
+            scatter += np.polyfit(part["age"], logs, 1, full=True)[1]
+    return bool(scatter[1] > 3 * scatter[0] + 1)
+
+
 def _columns(table: pd.DataFrame) -> Iterator[Finding]:
     """Counts and exposures that are something else."""
     counts, exposures = table["count"][table["count"] > 0], table["exposure"]
@@ -105,11 +121,12 @@ def _columns(table: pd.DataFrame) -> Iterator[Finding]:
                 f"If so, give {_SWAP}."
             )
             yield Finding(text, certain)
-    if len(counts) >= 3 and _fractional(counts) > 0.9:
+    if len(counts) >= 3 and _fractional(counts) > 0.7:
         per_head = exposures.nunique() == 1 and exposures.iloc[0] <= 1
-        if per_head or ((counts < 1).mean() > 0.9 and exposures.median() > 10):
+        tiny = (counts < 1).mean() > 0.9 and exposures.median() > 10
+        if per_head or tiny or _ignores_exposure(table):
             text = (
-                f"The column count holds fractions such as {counts.median():.2g}, which look like "
+                f"The column count holds fractions such as {counts.median():.3g}, which look like "
                 "rates and not numbers of events. Give the events (each rate times its exposure) "
                 "and the real years at risk, or name their column with --column count=THEIRS."
             )
@@ -160,19 +177,21 @@ def _least_mortality(cells: pd.DataFrame, model: MultiState) -> np.ndarray:
     return least * np.where(female, FEMALE_MORTALITY, 1) * np.where(disabled, _DISABLED, 1)
 
 
+def _too_few_deaths(cells: pd.DataFrame, model: MultiState, margin: float = 1.0) -> bool:
+    deaths = Events.of(cells)
+    return margin * deaths.most < deaths.mean(_least_mortality(cells, model))
+
+
 def _mortality(cells: pd.DataFrame, model: MultiState, slow: str, fast: str) -> Iterator[Finding]:
     deaths, aged = Events.of(cells), "age" in cells
     most = deaths.mean(possible_death_rates(cells["age"] if aged else 100)[1])
-    least = deaths.mean(_least_mortality(cells, model))
     typical = deaths.mean(typical_death_rate(cells["age"])) if aged else np.nan
     seen = f"The death rate is {deaths}"
     if aged:
         seen += f", against about {typical:.2g} in a population of these ages"
-    if deaths.most < least:
+    if _too_few_deaths(cells, model):
         seen += "" if aged else ", which suits only people under about 55"
-        # Without ages these may be children, and a graph may have only one cause of death.
-        flatly = aged and deaths.count >= 30 and deaths.most < least / _FLATLY**2
-        yield Finding(f"{seen}. {slow} Otherwise deaths may be missing.", flatly)
+        yield Finding(f"{seen}. {slow} Otherwise deaths may be missing.")
     elif aged and _misaged(cells, model) and deaths.rate < 2:
         yield Finding(
             f"{seen}, which run from {cells['age'].min():.3g} to {cells['age'].max():.3g}. If the "
@@ -185,6 +204,26 @@ def _mortality(cells: pd.DataFrame, model: MultiState, slow: str, fast: str) -> 
         yield Finding(f"{seen}. {fast}", deaths.least > _FLATLY * max(most, 1))
 
 
+def _mortality_by_state(cells: pd.DataFrame, model: MultiState) -> Iterator[Finding]:
+    """Too few deaths in one state alone, whose records may come from another system."""
+    low, sound = {}, not _too_few_deaths(cells, model)
+    for state, part in cells.groupby("from"):
+        deaths = Events.of(part)
+        if state in model.disabled:
+            margin = 1.0
+        else:
+            # The fittest state of a finely graded model is fitter than any whole group.
+            margin = 4.0
+            sound |= deaths.least > deaths.mean(_least_mortality(part, model))
+        if _too_few_deaths(part, model, margin):
+            low[state] = deaths
+    for state, deaths in low.items() if sound else ():
+        yield Finding(
+            f"The death rate in {state} is {deaths}, too low for such people. Deaths there may be "
+            "missing, or its time at risk be in another unit than that of the other states."
+        )
+
+
 def _misaged(cells: pd.DataFrame, model: MultiState) -> bool:
     """Whether the young die as the old do, in a model that was not meant for the young."""
     able = cells[~cells["from"].isin(model.disabled)]
@@ -192,7 +231,8 @@ def _misaged(cells: pd.DataFrame, model: MultiState) -> bool:
         return False
     deaths = Events.of(able)
     typical = deaths.mean(typical_death_rate(able["age"]))
-    return deaths.mean(able["age"]) < _YOUNG and deaths.least > _TOO_DEADLY_FOR_THE_YOUNG * typical
+    most = _MOST_IF_YOUNG if deaths.mean(able["age"]) < _YOUNG else MOST_MORTALITY
+    return deaths.least > most * typical
 
 
 def _too_fast(cells: pd.DataFrame, model: MultiState, fast: str) -> Iterator[Finding]:
@@ -255,6 +295,7 @@ def _findings(
     cells = counts.table[counts.table["exposure"] > 0]
     dying = cells[cells["to"].isin(deaths_of(model))]
     if dying["count"].any():
+        yield from _mortality_by_state(dying, model)
         yield from _mortality(dying, model, slow, fast)
     else:
         yield from _too_slow(cells, model, slow)
@@ -273,9 +314,15 @@ def check_crude_rates(
     found = next(_findings(model, data, counts), None)
     if found is None:
         return [], []
-    unit = data.info.time_unit
-    if found.of_units and unit == "years":
-        return ([found.text], []) if found.impossible else ([], [found.text])
-    if found.impossible:
+    if found.impossible and data.info.time_unit != "years":
         raise InputError(f"{data.info.name} cannot be about people as it stands. {found.text}")
-    return [found.text + _AS_MEANT * (found.of_units and unit is None)], []
+    if found.impossible or not found.of_units:
+        return [found.text], []
+    return unless_meant([found.text], data.info)
+
+
+def unless_meant(texts: list[str], info: DataInfo) -> tuple[list[str], list[str]]:
+    """These as doubts, or as notes if the user has confirmed that the unit is years."""
+    if info.time_unit == "years":
+        return [], texts
+    return [text + _AS_MEANT * (info.time_unit is None) for text in texts], []

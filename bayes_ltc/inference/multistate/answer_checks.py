@@ -79,31 +79,42 @@ def _falling(model: MultiState, cells: Counts, slopes: np.ndarray) -> list[str]:
     return found
 
 
-def answer_doubts(model: MultiState, cells: Counts, draws: Draws, periods: int) -> list[str]:
-    """A doubt if mortality falls with age, or if life expectancy is beyond any group's."""
-    deaths = cells.table[cells.table["to"].isin(deaths_of(model))]
-    if "age" not in model.variables or not deaths["count"].any():
+def _has_deaths_by_age(model: MultiState, cells: Counts) -> bool:
+    deaths = cells.table["count"][cells.table["to"].isin(deaths_of(model))]
+    return "age" in model.variables and bool(deaths.any())
+
+
+def falling_mortality(model: MultiState, cells: Counts, draws: Draws, periods: int) -> list[str]:
+    if not _has_deaths_by_age(model, cells):
         return []
-    slopes, shocks = centred(model, draws, periods)
-    if falling := _falling(model, cells, slopes):
-        return [
-            f"The fitted rate of {listing(falling)} falls steeply with age, as mortality does not. "
-            "Check that the column age holds ages, and not years of birth or codes (--column "
-            "age=THEIRS), and that no deaths are missing at high ages. If the fall is real, give "
-            f'"age[{falling[0]}]" a prior under [model.priors] (priors= in Python).'
-        ]
-    if model.healthy_state not in set(deaths["from"]):
-        return []
-    age = int(np.clip(_START, deaths["age"].min(), deaths["age"].max()))
-    if age >= _END:
-        return []
-    years = fitted_expectancy(model, cells, slopes.mean(axis=0), shocks.mean(axis=0), age)
-    fewest, most = possible_group_expectancy(age, _END)
-    if fewest <= years <= most:
+    if not (falling := _falling(model, cells, centred(model, draws, periods)[0])):
         return []
     return [
-        f"The fitted rates give a life expectancy of {years:.3g} years at age {age}, and no group "
-        f"of people is outside {fewest:.2g} to {most:.2g}. Check the units of ages, times and "
-        "exposures, and that all deaths are recorded. If the data do not reach old age, use fewer "
-        "terms in age or take the rates from a standard (--standard, or credibility in Python)."
+        f"The fitted rate of {listing(falling)} falls steeply with age, as mortality does not. "
+        "Check that the column age holds ages, and not years of birth or codes (--column "
+        "age=THEIRS), and that no deaths are missing at high ages. If the fall is real, give "
+        f'"age[{falling[0]}]" a prior under [model.priors] (priors= in Python).'
+    ]
+
+
+def impossible_expectancy(
+    model: MultiState, cells: Counts, draws: Draws, periods: int
+) -> list[str]:
+    """At 65, or the nearest age in the data, and at the posterior's mean."""
+    table = cells.table
+    if not _has_deaths_by_age(model, cells) or model.healthy_state not in set(table["from"]):
+        return []
+    age = int(min(np.clip(_START, table["age"].min(), table["age"].max()), _END - 1))
+    slopes, shocks = (each.mean(axis=0) for each in centred(model, draws, periods))
+    years = fitted_expectancy(model, cells, slopes, shocks, age)
+    fewest, most = possible_group_expectancy(age, _END)
+    # A model's only live state may be a hospice.
+    if years <= most and (years >= fewest or len(model.live_states) == 1):
+        return []
+    return [
+        f"The fitted rates give a life expectancy of {years:.3g} years at age {age}, outside the "
+        f"{fewest:.2g} to {most:.2g} that groups of people have. Check the units of ages, times "
+        "and exposures, and that all deaths are recorded. If the data do not reach old age, use "
+        "fewer terms in age or take the rates from a standard (--standard, or credibility in "
+        "Python)."
     ]

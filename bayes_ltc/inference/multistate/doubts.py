@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from bayes_ltc.data.counts import Counts
-from bayes_ltc.data.crude_checks import check_crude_rates
+from bayes_ltc.data.crude_checks import check_crude_rates, unless_meant
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.missing_codes import code_doubts
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.inference.multistate.answer_checks import answer_doubts
+from bayes_ltc.inference.multistate.answer_checks import falling_mortality, impossible_expectancy
 from bayes_ltc.inference.multistate.duration_doubts import duration_doubts
-from bayes_ltc.inference.multistate.identification import unidentified, unidentified_doubt
+from bayes_ltc.inference.multistate.identification import (
+    confounded,
+    unidentified,
+    unidentified_doubt,
+)
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.prior_conflict import prior_conflicts
 from bayes_ltc.inference.multistate.unseen import unseen
@@ -46,8 +50,8 @@ class Doubts:
         for text in given.info.doubts:
             warn(text)
         self.tell([*doubts, *code_doubts(given.table, self.model.covariates)], notes)
-        lacking, notes, self._explained = unseen(self.model, self.used, self.cells)
-        self.tell(lacking, notes)
+        lacking, rare, self._explained = unseen(self.model, self.used, self.cells, bool(doubts))
+        self.tell([*lacking, *confounded(self.model, self.cells)], rare)
         if doubts:
             self._explained = set(self.model.transitions)
 
@@ -61,9 +65,13 @@ class Doubts:
         self.tell(prior_conflicts(information, self.cells, self._explained))
 
     def check_answer(self, draws: Draws, periods: int) -> None:
-        if not self.doubts:
-            # The matrices are small, so threads would only wait for each other.
-            with threadpool_limits(1, user_api="blas"):
-                self.tell(answer_doubts(self.model, self.cells, draws, periods))
+        """What only the draws show."""
+        fitted = self.model, self.cells, draws, periods
+        # The matrices are small, so threads would only wait for each other.
+        with threadpool_limits(1, user_api="blas"):
+            if not self.doubts:
+                self.tell(falling_mortality(*fitted))
+            if not self.doubts:
+                self.tell(*unless_meant(impossible_expectancy(*fitted), self.used.info))
         if isinstance(self.used, Counts):
             self.tell(duration_doubts(self.model, self.used, draws))

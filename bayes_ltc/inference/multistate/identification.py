@@ -1,6 +1,7 @@
-"""Rates that a panel's visits cannot tell, however many draws are taken."""
+"""Rates that the data cannot tell, however many draws are taken."""
 
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -13,6 +14,7 @@ from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.unseen import has_own_prior
 from bayes_ltc.posterior.design import design_matrix
 from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.multistate import MultiState
 
 _VAGUE = 10.0
 """Default priors are made this many times wider, so that they only keep the search finite."""
@@ -25,6 +27,7 @@ _NO_WORSE = 1.92
 _LOOSE, _MANY_EVENTS = 2.0, 25.0
 """On a ridge a log rate has this standard error, though with the others known it would be as well
 measured as by this many events."""
+_IN_STEP = 0.99
 
 
 def _levels(information: Information, cells: Counts) -> np.ndarray:
@@ -131,3 +134,29 @@ def unidentified_doubt(names: list[str]) -> str:
         f'[model.priors] (priors= in Python), as in "intercept[{names[0]}]" = '
         "{lower = ..., upper = ...}."
     )
+
+
+def confounded(model: MultiState, cells: Counts) -> list[str]:
+    """Doubts about pairs of variables that move in step, as age and time do in one cohort."""
+    guessed = [
+        name
+        for name in model.variables
+        if name not in model.steps
+        and not any(has_own_prior(model, name, each) for each in model.transitions)
+    ]
+    design, weights = design_matrix(model, cells.table), cells.table["exposure"]
+    columns = {name: design[:, model.all_terms.index(name)] for name in guessed}
+    doubts = []
+    for (one, x), (other, y) in combinations(columns.items(), 2):
+        # Both levels of one factor add up to the intercept, and any life has only one of them.
+        if not np.ptp(x) or not np.ptp(y) or ((x + y == 1) & (x * y == 0)).all():
+            continue
+        (xx, xy), (_, yy) = np.cov(x, y, aweights=weights, ddof=0)
+        if xy**2 > _IN_STEP * xx * yy:
+            fewer = "choose the static variant" if "trend" in (one, other) else "leave one out"
+            doubts.append(
+                f"The data cannot tell the effect of {one} from that of {other}, because the two "
+                f"move in step, so the priors share it out: {fewer}, or give {other} a prior "
+                "under [model.priors] (priors= in Python)."
+            )
+    return doubts

@@ -38,7 +38,7 @@ def _never_seen(model: MultiState, states: list[str]) -> str:
 
 
 def unseen(
-    model: MultiState, data: Counts | Panel, cells: Counts
+    model: MultiState, data: Counts | Panel, cells: Counts, deaths_doubted: bool
 ) -> tuple[list[str], list[str], set[str]]:
     """Doubts, notes, and the transitions that have been spoken of.
 
@@ -66,6 +66,8 @@ def unseen(
         )
         told |= set(idle)
     for name in (name for name in model.transitions if not events[name] and name not in told):
+        if deaths_doubted and name in deaths:
+            continue
         usual = np.exp(model.prior_of(Coefficient("intercept", (name,))).mean)
         if years[name] * usual < _TELLING:
             notes.append(f"No {name} transition was seen, so its prior decides its rate.")

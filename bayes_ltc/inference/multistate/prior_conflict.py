@@ -11,6 +11,8 @@ from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.multistate import Coefficient, MultiState
 
 _SURPRISE, _GROSS_SURPRISE, _PULL = 3.5, 5.0, 0.5
+_MISPLACED_SURPRISE, _MISPLACED_PULL = 2.5, 1.0
+"""A default prior at an age that the data never reach acts through the slope, and bends it."""
 _MOST_NAMED = 3
 
 
@@ -41,6 +43,13 @@ def _is_own(model: MultiState, coefficient: Coefficient) -> bool:
     return any(has_own_prior(model, coefficient.term, each) for each in coefficient.transitions)
 
 
+def _misplaced(model: MultiState, cells: Counts) -> bool:
+    """Whether the priors are stated at an age outside the data."""
+    if "age" not in model.variables:
+        return False
+    return not cells.table["age"].min() <= model.reference_age <= cells.table["age"].max()
+
+
 def _remedy(model: MultiState, cells: Counts, doubted: list[Coefficient], standard: bool) -> str:
     if standard:
         return "Check that the standard suits these lives and their definitions, or raise --width."
@@ -49,14 +58,13 @@ def _remedy(model: MultiState, cells: Counts, doubted: list[Coefficient], standa
         f'give "{first.term}[{first.transitions[0]}]" a wider prior under [model.priors] '
         "(priors= in Python)"
     )
-    if "age" in model.variables and not all(_is_own(model, each) for each in doubted):
+    if _misplaced(model, cells) and not all(_is_own(model, each) for each in doubted):
         youngest, oldest = cells.table["age"].agg(["min", "max"])
-        if not youngest <= model.reference_age <= oldest:
-            return (
-                f"The priors are stated at age {model.reference_age:g}, and the ages run from "
-                f"{youngest:.3g} to {oldest:.3g}. If those are ages in years, set reference_age in "
-                f"the model to one of them, or {wider}."
-            )
+        return (
+            f"The priors are stated at age {model.reference_age:g}, and the ages run from "
+            f"{youngest:.3g} to {oldest:.3g}. If those are ages in years, set reference_age in "
+            f"the model to one of them, or {wider}."
+        )
     return f"Check the data's units and labels, or {wider}."
 
 
@@ -81,14 +89,17 @@ def prior_conflicts(information: Information, cells: Counts, skip: set[str]) -> 
     coefficients = model.coefficients[: len(sd)]
     standard = len(sd) > 2 and all(_is_own(model, each) for each in coefficients)
     far = (surprise > (_GROSS_SURPRISE if standard else _SURPRISE)) & (pull > _PULL)
+    if _misplaced(model, cells):
+        default = np.array([not _is_own(model, each) for each in coefficients])
+        far |= default & (surprise > _MISPLACED_SURPRISE) & (pull > _MISPLACED_PULL)
     worst = [k for k in np.argsort(-surprise) if far[k] and set(coefficients[k].transitions) - skip]
     if not worst:
         return []
-    details = []
-    for k in worst:
-        each, alone = coefficients[k], free.mean[k] + sd[k] * distance[k] / share[k]
-        side = "higher" if alone > free.mean[k] else "lower"
-        details.append(f"{each.label} ~ {model.prior_of(each)} (the data put it far {side})")
+    details = [
+        f"{coefficients[k].label} ~ {model.prior_of(coefficients[k])} (the data put it far "
+        f"{'higher' if distance[k] > 0 else 'lower'})"
+        for k in worst
+    ]
     remedy = _remedy(model, cells, [coefficients[k] for k in worst], standard)
     return [
         f"The data contradict a prior, which pulls the answer away from them: "

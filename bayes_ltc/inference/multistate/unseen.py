@@ -72,6 +72,7 @@ def unseen(
         if years[name] * usual < _TELLING:
             notes.append(f"No {name} transition was seen, so its prior decides its rate.")
         else:
+            told.add(name)
             notes.append(
                 f"No {name} transition was seen in {years[name]:,.0f} years at risk, which pulls "
                 "its rate towards nothing. Check that such moves were recorded."

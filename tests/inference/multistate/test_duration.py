@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import bayes_ltc as bl
-from bayes_ltc.crosscheck import mle
+from bayes_ltc.crosscheck import cross_check, mle
 from bayes_ltc.datasets import insurer
 from bayes_ltc.inference.multistate.resolve import resolve
 from tests.made_up import banded
@@ -51,7 +51,7 @@ def test_the_posterior_covers_the_insurers_true_rates(insurer_fit):
             drawn = np.log(rates.sel(transition=f"{move} from month {month}"))
             truth = np.log(insurer.true_rate(move, 80, True, month))
             assert abs(drawn.mean() - truth) < 3.5 * drawn.std()
-    assert bl.cross_check(insurer_fit).agrees
+    assert cross_check(insurer_fit).agrees
 
 
 def test_a_fit_without_bands_says_that_the_data_contradict_it(markov_insurer_fit):
@@ -63,7 +63,7 @@ def test_a_fit_without_bands_says_that_the_data_contradict_it(markov_insurer_fit
 def test_bands_fit_with_a_frailty():
     fit = bl.fit(bl.three_state("frailty", duration_months={"D": EDGES}), bl.example("insurer"))
     assert fit.converged and fit.posterior.sizes["period"] == 15
-    assert bl.cross_check(fit).agrees
+    assert cross_check(fit).agrees
 
 
 def test_the_nursing_home_claim_has_its_reference_values(shared_data):

@@ -70,7 +70,7 @@ def check(
     ] = "actual-vs-expected",
     by: Annotated[
         list[str] | None,
-        typer.Option(help="age (default), sex, period or a covariate; repeat. Or none."),
+        typer.Option(help="age (default), sex, period, duration, policy_year, a column, or none."),
     ] = None,
     interval: Annotated[
         float | None, typer.Option(help="The probability between lower and upper; default 0.95.")

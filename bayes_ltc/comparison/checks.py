@@ -6,30 +6,33 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.comparison.cell_predictions import Cells
-from bayes_ltc.comparison.evidence import any_data
+from bayes_ltc.comparison.evidence import Seen, any_data
 from bayes_ltc.comparison.outcomes import Outcomes, Totals, add_up, grouping, replicate
 from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.comparison.visit_predictions import changes_between_visits
+from bayes_ltc.data.duration_bands import BAND
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.durations import bands_advice
 from bayes_ltc.spec.errors import InputError, listing, unknown
 
 _DRAWS, _REPLICATES = 1000, 4000
 _PANEL_DRAWS, _PANEL_WORK = (50, 200), 10_000_000
 """A panel takes as many draws in this range as keep draws times visits within the work."""
 _BAND = 5
-_COLUMN_OF = {"age": "age", "sex": "sex", "period": "year", "year": "year"}
+_COLUMN_OF = {"age": "age", "sex": "sex", "period": "year", "year": "year", "duration": BAND}
 _PATTERNS = {
     "total": "in total",
     "age": "by age",
     "sex": "by sex",
     "period": "by period",
+    "duration": "by duration",
     "cells": "from cell to cell",
 }
 
 
-def _outcomes(fit: Fit, data: Data) -> Outcomes:
+def _outcomes(fit: Fit, data: Seen) -> Outcomes:
     """With transitions or surfaces as categories, so that groups come in the model's order."""
     if isinstance(data, Panel):
         draws = int(np.clip(_PANEL_WORK // len(data.table), *_PANEL_DRAWS))
@@ -88,13 +91,13 @@ def _groups(labels: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """The transition or surface of each row, and those of ``by`` that the data have."""
     groups = labels[_subject(labels)].copy()
     for name in by:
-        column = _COLUMN_OF.get(name, name)
+        column = name if name in labels else _COLUMN_OF.get(name, name)
         if column in labels:
             groups[name] = _age_bands(labels) if name == "age" else labels[column]
         elif name not in _COLUMN_OF:
             others = [each for each in labels if each not in (*groups, *_COLUMN_OF)]
             raise InputError(unknown("grouping", name, ["age", "sex", "period", *others]))
-        if column == "year" and name in groups and (groups[name] % 1 == 0).all():
+        if column in ("year", "policy_year") and name in groups and (groups[name] % 1 == 0).all():
             groups[name] = groups[name].astype(int)
     return groups
 
@@ -150,8 +153,9 @@ def actual_vs_expected(
         between visits, unless the model has the midpoint likelihood. A fit holds no panel, so
         give it again, unless it is an example or was read by a command or an analysis file.
     by
-        Any of ``"age"`` (five-year bands), ``"sex"``, ``"period"`` and the model's covariates.
-        Age, sex and period are left out, with a warning, if the data lack them.
+        Any of ``"age"`` (five-year bands), ``"sex"``, ``"period"``, ``"duration"`` (each band's
+        first month) and the model's covariates; for counts and episodes also ``"policy_year"``
+        and any other column. The first four are left out, with a warning, if the data lack them.
     interval
         The probability between ``lower`` and ``upper``.
 
@@ -165,7 +169,8 @@ def actual_vs_expected(
     """
     if not 0 < interval < 1:
         raise InputError(f"interval is a probability such as 0.95, not {interval}")
-    by, data = [by] if isinstance(by, str) else list(by), any_data(fit, data)
+    by = [by] if isinstance(by, str) else list(by)
+    data = any_data(fit, data, [name for name in by if name not in _COLUMN_OF])
     return _ratios(fit, data, _outcomes(fit, data), by, interval)
 
 
@@ -190,7 +195,7 @@ def _ratios(
     if missed:
         distance = _distance(totals, actual[:, None])[:, 0]
         worst = table.iloc[int(np.argmax(distance * table["outside"].to_numpy()))]
-        where = "".join(f", {name} {worst[name]}" for name in by if name in table)
+        where = "".join(f", {name} {worst[name]}" for name in by if pd.notna(worst.get(name)))
         verdict += (
             f" The clearest miss is {_name(worst, subject)}{where}: {worst['actual']:,.0f} "
             f"against {worst['expected']:,.1f} expected."
@@ -234,9 +239,9 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row for each transition (``from``, ``to``) or ``surface``: ``actual`` and ``expected``
-        events; ``p_total`` for their number; ``p_age``, ``p_sex`` and ``p_period`` for their
-        numbers in those groups, where the data have them; ``p_cells`` for all three at once; and
-        whether any ``fails``, allowing for the number of checks. ``attrs`` has the ``verdict``
+        events; ``p_total`` for their number; ``p_age``, ``p_sex``, ``p_period`` and ``p_duration``
+        for their numbers in those groups, where the data have them; ``p_cells`` for all at once;
+        and whether any ``fails``, allowing for the number of checks. ``attrs`` has the ``verdict``
         and ``warnings``. A panel whose visits depend on the outcome cannot be ``checked``: nothing
         is expected of it, nothing fails, and the verdict says why.
     """
@@ -245,7 +250,7 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
 
 
 def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The predictive check, and actual against expected by age, sex and period, in one pass."""
+    """The predictive check, and actual against expected by each pattern, in one pass."""
     data = any_data(fit, data)
     outcomes = _outcomes(fit, data)
     cells = _finest(outcomes)
@@ -254,14 +259,22 @@ def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.
         actual=cells.actual,
         moments=lambda chunk: (cells.mean[:, chunk], cells.variance[:, chunk]),
     )
-    ratios = {by: _ratios(fit, data, outcomes, [by], 0.95) for by in ("age", "sex", "period")}
+    patterns = ["age", "sex", "period", *["duration"] * (BAND in cells.labels)]
+    ratios = {by: _ratios(fit, data, outcomes, [by], 0.95) for by in patterns}
     return _predictive(fit, data, outcomes), ratios
 
 
 def _finest(outcomes: Outcomes) -> Totals:
     labels = outcomes.labels
-    names = [name for name in (*_subject(labels), "age", "sex", "year") if name in labels]
+    names = [name for name in (*_subject(labels), "age", "sex", "year", BAND) if name in labels]
     return add_up(outcomes, labels[names])
+
+
+def _duration_advice(fit: Fit, state: str, labels: pd.DataFrame) -> str:
+    if state in fit.multi_state().duration_months:
+        return f" Exits from {state} vary within its bands: add edges to duration_months."
+    firsts = labels[BAND][labels["from"] == state].dropna().unique()
+    return f" Exits from {state} depend on the time spent there. {bands_advice(state, firsts)}"
 
 
 def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
@@ -295,4 +308,7 @@ def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
             f"The {source} does not reproduce {listing(misses)}: each has a p-value below "
             f"{threshold:.2g}."
         )
+    if "p_duration" in failed and source == "model":
+        for state in table["from"][failed["p_duration"]].unique():
+            verdict += _duration_advice(fit, state, totals.labels)
     return _with_cautions(table, verdict, fit, data, outcomes)

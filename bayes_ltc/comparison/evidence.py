@@ -16,7 +16,7 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data, open_data
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.multistate import MultiState
 
 type Seen = Counts | Panel | Surfaces
@@ -133,7 +133,14 @@ def any_data(fit: Fit, data: Data | None, by: Sequence[str] = ()) -> Seen:
         cells = stored_cells(fit)
         if isinstance(cells, Surfaces) or (cells and set(by) <= {*STANDARD, *cells.table}):
             return cells
-        data = reopened(fit)
+        try:
+            data = reopened(fit)
+        except MissingData as error:
+            if cells is None:
+                raise
+            name = next(name for name in by if name not in (*STANDARD, *cells.table))
+            held = [each for each in cells.table if each not in ("from", "to", "count", "exposure")]
+            raise MissingData(f"{unknown('grouping', name, held)}. For others, {error}") from None
     _check_data(data)
     return in_terms_of(fit, data, by)
 

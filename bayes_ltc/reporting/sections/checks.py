@@ -30,6 +30,7 @@ _PATTERNS = {
     "p_age": "By age",
     "p_sex": "By sex",
     "p_period": "By period",
+    "p_duration": "By duration",
     "p_cells": "By cell",
 }
 
@@ -78,7 +79,11 @@ def _ratio(decimals: int, row: Mapping[Any, Any]) -> str:
 def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
     if by not in table or table[by].nunique() < 2:
         return []
-    named, heading = _with_subject(table)
+    named, heading = _with_subject(table.dropna(subset=by))
+    if by == "duration":
+        firsts = sorted(named[by].unique())
+        ends = dict(zip(firsts, [*(f"-{month:g}" for month in firsts[1:]), "+"], strict=True))
+        named = named.assign(duration=[f"{month:g}{ends[month]}" for month in named[by]])
     order = named[by].astype(str).str.extract(r"([\d.]+)")[0].astype(float)
     across = named.assign(order=order).sort_values(["order", by])[by].astype(str).unique()
     cell = partial(_ratio, int((table["upper"] - table["lower"]).median() < 0.05))
@@ -89,7 +94,8 @@ def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
     ):
         shown = shown.T.rename_axis(by.capitalize())
     note = readable(table.attrs["verdict"]) + " * marks those outside." * any(table["outside"])
-    return [Table(f"Actual over expected by {by}", shown.reset_index(), table, note, 1)]
+    title = f"Actual over expected by {by}" + ", in months" * (by == "duration")
+    return [Table(title, shown.reset_index(), table, note, 1)]
 
 
 def _against_data(subject: Subject) -> tuple[list[Block], Finding]:

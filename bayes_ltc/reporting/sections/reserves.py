@@ -31,7 +31,8 @@ def _reserves(subject: Subject) -> list[Block]:
     own = own[own["policy_year"].isin(_ANNIVERSARIES)]
     if own.empty:
         return [f"{name}: the cover ends by its first anniversary, so no reserve is held then."]
-    own = own[~(own["in_state"] + " on claim").isin(own["in_state"])]
+    if not own["in_state"].str.contains(r" for \d+ month").any():
+        own = own[~(own["in_state"] + " on claim").isin(own["in_state"])]
     own = own.assign(
         year=own["policy_year"].astype(int),
         age=own["policy_year"].astype(int) + subject.lives[0].age,

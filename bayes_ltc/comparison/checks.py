@@ -206,12 +206,16 @@ def _ratios(
     return result
 
 
-def _p_values(cells: Totals, rng: np.random.Generator) -> dict[str, float]:
+def _p_values(cells: Totals, dated: bool, rng: np.random.Generator) -> dict[str, float]:
     """For one transition or surface, the share of replicates as far off as the data, by pattern."""
     counts = np.column_stack([cells.actual, replicate(cells, _DRAWS, rng)])
     found, labels = {}, cells.labels
     for pattern in _PATTERNS:
         groups = labels if pattern == "cells" else _groups(labels, [pattern] * (pattern != "total"))
+        if pattern == "cells" and dated:
+            # In a cell of one or two stays an event cuts the exposure short, which Poisson
+            # replicates do not imitate. Wider cells are all but free of that.
+            groups = _groups(labels, ["age", "sex", "period"])
         distinct, adding = grouping(groups)
         if pattern == "total" or len(distinct) > 1:
             totals = Totals(distinct, *(adding @ values for values in cells[1:]))
@@ -280,10 +284,11 @@ def _duration_advice(fit: Fit, state: str, labels: pd.DataFrame) -> str:
 def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
     subject, rng = _subject(outcomes.labels), np.random.default_rng(fit.seed)
     totals, rows = _finest(outcomes), []
+    dated = BAND in totals.labels or any(tally.unit == "stays" for tally in data.info.account)
     for key, labels in totals.labels.groupby(subject):
         cells = Totals(labels.reset_index(drop=True), *(each[labels.index] for each in totals[1:]))
         sums = {"actual": cells.actual.sum(), "expected": cells.mean.mean(axis=1).sum()}
-        rows.append(dict(zip(subject, key, strict=True)) | sums | _p_values(cells, rng))
+        rows.append(dict(zip(subject, key, strict=True)) | sums | _p_values(cells, dated, rng))
     table = pd.DataFrame(rows)
     p_values = table[[name for pattern in _PATTERNS if (name := f"p_{pattern}") in table]]
     checks = int(p_values.notna().sum().sum())

@@ -15,7 +15,7 @@ from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.states import StateGraph
 
-_STREAMS = {"mortality": 1, "health": 2, "female": 0, "male": 1}
+_STREAMS = {"mortality": 1, "health": 2, "female": 0, "male": 1, "both": 0}
 
 
 class LeeCarterFuture(Future):
@@ -41,7 +41,10 @@ class LeeCarterFuture(Future):
             raise InputError(f"age {life.age} is below the fit's first age, {youngest}")
         if life.year is not None and life.year < years[0]:
             raise InputError(f"the year {life.year} is before the fit's first year, {years[0]}")
-        life = life.replace(sex=life.sex or str(sexes[0]), year=life.year or int(years[-1]))
+        if life.sex and sexes == ["both"]:
+            raise InputError("the fit is to both sexes together, so leave out the life's sex")
+        only = None if sexes == ["both"] else str(sexes[0])
+        life = life.replace(sex=life.sex or only, year=life.year or int(years[-1]))
         self.check_reach(life, life.age)
         return life
 
@@ -118,12 +121,12 @@ class LeeCarterFuture(Future):
 
     def along(self, surface: Surface, life: Life, length: int) -> np.ndarray:
         """A surface along a life's next ``length`` ages, as (age, draw)."""
-        assert life.sex is not None and life.year is not None
+        assert life.year is not None
         elapsed = np.arange(length)
         # The open group keeps the rates of the year in which it is reached: its members age.
         moving = max(self.open_age - life.age, 0) if self.forecast.table == "cohort" else 0
         years = life.year + np.minimum(elapsed, moving)
-        values = self.surface(surface, life.sex, life.age + elapsed, years)
+        values = self.surface(surface, life.sex or "both", life.age + elapsed, years)
         if surface == "mortality":
             values = np.minimum(values * self.stress_factors(length), MAX_RATE)
         return values

@@ -38,7 +38,7 @@ def default_lives(fit: Fit, rivals: Sequence[Fit]) -> tuple[list[Life], str]:
     if record.ages:
         age = int(min(max(age, record.ages[0]), record.ages[1], DEFAULT_MAX_AGE - 1))
     said = [] if age == _USUAL_AGE else [f"Age {age} is the nearest to {_USUAL_AGE} in the data."]
-    sexes: Sequence[Any] = sorted(record.sexes, reverse=True)
+    sexes: Sequence[Any] = sorted(record.sexes, reverse=True) or [None]
     covariates: dict[str, Any] = {}
     if isinstance(model, MultiState):
         covariates = named_levels(model, {n: centres(model).get(n, 0.0) for n in model.covariates})

@@ -71,7 +71,7 @@ def test_the_check_fails_without_bands_and_names_the_setting(markov_insurer_fit,
 def test_the_report_of_a_fit_without_bands_names_the_setting(markov_insurer_fit, tmp_path):
     bl.report(markov_insurer_fit.thin(200), tmp_path / "report.html", workbook=False)
     page = (tmp_path / "report.html").read_text("utf-8")
-    for words in ("--duration-months D=1,3,6,12,24", "by duration, in months", "Kaplan-Meier"):
+    for words in ("--duration-months D=1,3,6,12,24", "by duration, in months", "Length of a claim"):
         assert words in page
 
 

@@ -57,6 +57,6 @@ def sample_lee_carter(model: LeeCarter, data: Any, sampler: Sampler, progress: b
     posterior = xr.merge(posteriors, join="outer", compat="no_conflicts").transpose(
         "chain", "draw", "sex", ...
     )
-    facts["sexes"] = posterior["sex"].to_numpy().tolist()
+    facts["sexes"] = [sex for sex in posterior["sex"].to_numpy().tolist() if sex != "both"]
     by_part = xr.concat(statistics, "part").transpose("chain", "draw", "part")
     return Sampled(model, posterior, by_part, data, facts)

@@ -71,7 +71,7 @@ def _layout(lines: list[str], known: Collection[str]) -> tuple[str, int, list[st
         fitting = [row if abs(len(row) - usual) <= slack else [] for row in rows]
         names, filled, position = find_header(fitting, known)
         above = rows[position - 1] if position and not names else []
-        if len(above) > 1 and _leads_with_row_names(lines[position:], separator, len(above)):
+        if len(above) > 1 and _leads_with_row_names(lines[position - 1 :], separator, len(above)):
             position -= 1
         rank = (names, filled > 1 and separator != SPACES, filled)
         found.append((rank, separator, position, rows[position]))
@@ -136,13 +136,16 @@ def _ragged_rows(
 
 
 def _leads_with_row_names(lines: list[str], separator: str, width: int) -> bool:
-    """Whether each row starts with a name that the header lacks, as R's write.table has it."""
-    lines = [line for line in lines if line.strip()]
+    """Whether each row starts with a name that the header lacks, as R's write.table has it.
+
+    ``lines`` start with the header.
+    """
+    header, *lines = [line for line in lines if line.strip()] or [""]
     rows = [next(_rows(line, separator)) for line in lines]
     if not rows or any(len(row) != width + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
     names = [row[0] for row in rows]
-    if all(line.startswith('"') for line in lines):
+    if all(line.startswith('"') for line in (header, *lines)):
         return len(set(names)) == len(names)
     if names != [str(number + 1) for number in range(len(names))]:
         return False
@@ -170,7 +173,7 @@ def read_delimited(
         separator, position, header = _layout(lines[: 20 if keep else None], known)
     except csv.Error as error:
         raise InputError(f"{name} is not a table: {error}") from None
-    if _leads_with_row_names(lines[position + 1 :], separator, len(header)):
+    if _leads_with_row_names(lines[position:], separator, len(header)):
         header = ["", *header]
     body = text[sum(map(len, lines[: position + 1])) :]
     kept = [place for place, cell in enumerate(header) if keep is None or keep(fold(cell))]

@@ -13,6 +13,12 @@ from bayes_ltc.tables.headers import squash
 from bayes_ltc.tables.numeric import loose_numbers
 from bayes_ltc.tables.table import Table
 
+_BREAKS = r"[\s_:^/]"
+
+
+def _alike(label: str, key: str) -> bool:
+    return re.sub(_BREAKS, "", key_of(label)) == re.sub(_BREAKS, "", key)
+
 
 def _number(code: str) -> float:
     try:
@@ -24,11 +30,13 @@ def _number(code: str) -> float:
 def _holds(table: Table, name: str, code: str) -> pd.Series:
     """The cells that have the code as their text, their value or their value label."""
     column, key, number = table[name], key_of(code), _number(code)
-    labelled = [cell for cell, label in table.labels.get(name, {}).items() if key_of(label) == key]
+    labelled = [cell for cell, label in table.labels.get(name, {}).items() if _alike(label, key)]
     found = pd.Series(False, column.index)
     if labelled or column.dtype.kind not in "iuf":
         text = table.text(name).str.lower().str.replace(r"^(-?\d+)[.,]00?$", r"\1", regex=True)
         found |= text.str.replace(r"[t ]00:00(?::00)?(?:\.0+)?$", "", regex=True) == key
+        if re.search(r"[^\W\d_]", key):
+            found |= text.str.replace(_BREAKS, "", regex=True) == re.sub(_BREAKS, "", key)
         found |= text.isin([key, code.lower(), *labelled])
     if np.isfinite(number) and column.dtype.kind != "M":
         with contextlib.suppress(InputError):

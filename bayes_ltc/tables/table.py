@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,8 +27,9 @@ def column_option(ours: str) -> str:
     return f"--column {ours}=THEIRS (columns={{'{ours}': 'THEIRS'}} in Python, [columns] in TOML)"
 
 
-def missing_option(entry: str) -> str:
-    return f"--missing '{entry}' (missing=['{entry}'] in Python or TOML)"
+def missing_option(*entries: str) -> str:
+    flags = " ".join(f"--missing {shlex.quote(entry)}" for entry in entries)
+    return f"{flags} (missing={list(entries)} in Python or TOML)"
 
 
 def rows_of(mask: pd.Series) -> str:

@@ -36,7 +36,7 @@ def test_a_code_covers_a_columns_waves_and_spares_ids(saved):
 
 
 def test_words_value_labels_and_single_precision(tmp_path):
-    assert column("Refused", "yes", missing=["refused"])["x"].isna().tolist() == [True, False]
+    assert column("DK/Refused", "yes", missing=["dk refused"])["x"].isna().tolist() == [True, False]
     frame = pd.DataFrame({"smoker": [8, 1], "bmi": np.float32([99.9, 25])})
     labels = {"smoker": {8: "Refused", 1: "Yes"}}
     frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)

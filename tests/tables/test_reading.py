@@ -53,7 +53,9 @@ FORMS = {
     "repeated header": CLEAN.replace("H,Dead", CLEAN.splitlines()[0] + "\nH,Dead"),
     "bzip2": bz2.compress(CLEAN.encode()),
     "R's write.csv": with_row_names('"",', '"{}",', CLEAN),
-    "R's write.table": with_row_names("", '"{}0" ', CLEAN.replace(",", " ")),
+    "R's write.table": with_row_names(
+        "", '"{}0" ', CLEAN.replace(",", " ").replace("from", '"from"')
+    ),
     "R's write.table, unquoted": with_row_names("", "{},", CLEAN),
     "R's row names, saved again": with_row_names("X,", "{},", CLEAN),
     "pandas' index, saved again": with_row_names("Unnamed: 0,", "{},", CLEAN),
@@ -133,7 +135,11 @@ def test_bad_files_are_refused_with_the_cause(saved, content, message):
 def test_row_names_are_kept_and_never_confused_with_a_split_number(saved):
     table = read_table(saved('"2000" "2001"\n"65" 15 14\n"66" 17 16\n'))
     assert (table.row_names.tolist(), table["2000"].tolist()) == (["65", "66"], ["15", "17"])
-    for text in ("term,rate\n1,0,05\n2,0,08\n", "no,age,benefit\n1,65,3,000\n2,70,4,500\n"):
+    for text in (
+        "term,rate\n1,0,05\n2,0,08\n",
+        "no,age,benefit\n1,65,3,000\n2,70,4,500\n",
+        'no,age,benefit\n"A",65,3,000\n',
+    ):
         with pytest.raises(InputError, match="more cells than the header"):
             read_table(saved(text), known=["term", "rate", "age"])
 

@@ -1,5 +1,8 @@
 """A table of policies as groups that differ only in their amounts, so each is valued once."""
 
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +11,16 @@ import pandas as pd
 from bayes_ltc.pricing.streams import Stream
 from bayes_ltc.pricing.valuation import streams_of
 from bayes_ltc.projection.future import Future
+from bayes_ltc.readers.places import are_places
+from bayes_ltc.readers.policies import LEVEL
+from bayes_ltc.readers.policy_headers import COLUMNS
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.limits import MAX_LIVES, check_limit
 from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LifeCareAnnuity, product_named
+from bayes_ltc.tables.table import column_option
 
 _AMOUNTS = {"care": "monthly_benefit", "annuity": "monthly_annuity", "premium": "monthly_premium"}
 _NOT_IN_A_LIABILITY = ("name", "expense_loading", "profit_loading")
@@ -54,7 +63,8 @@ def _amounts(future: Future, rows: pd.DataFrame, streams: list[Stream]) -> np.nd
             given = np.full(len(rows), default)
         if given is None or not (given >= 0).all():
             bad = rows.index if given is None else rows.index[~(given >= 0)]
-            raise InputError(f"{name} is missing or negative in rows {listing(bad)}")
+            where = f" in rows {listing(bad)}" * (len(bad) < len(rows))
+            raise InputError(f"{name} is missing{where}")
         columns.append(-given if kind == "premium" else given)
     return np.column_stack(columns)
 
@@ -77,18 +87,85 @@ def _holding(future: Future, key: dict[str, Any], rows: pd.DataFrame) -> Holding
     return Holding(life, streams, counts @ amounts, squares, float(counts.sum()))
 
 
+def _without_places(future: Future, table: pd.DataFrame) -> pd.DataFrame:
+    """The table without a column of states that are addresses, such as NY."""
+    labels = set(table["state"].dropna().str.upper()) if "state" in table else set()
+    if not are_places(labels) or labels <= {state.upper() for state in future.graph.live_states}:
+        return table
+    future.notes[
+        f"The column state holds places ({listing(sorted(labels), 4)}), so every life is taken "
+        f"as healthy. If another column has the state of health, give {column_option('state')}."
+    ] = None
+    return table.drop(columns="state")
+
+
+def _covariates(future: Future, table: pd.DataFrame, other: Collection[str]) -> dict[str, str]:
+    """The table's column for each of the model's factors and covariates that it has."""
+    model = future.fit.model
+    if not isinstance(model, MultiState):
+        return {}
+    found = {name: name for name in model.covariates if name in table}
+    for factor, levels in model.factors.items():
+        names = [indicator(factor, level) for level in levels]
+        found = {name: column for name, column in found.items() if name not in names}
+        found |= {name: name for name in names if name in other}
+        if factor + LEVEL in table:
+            found[factor] = factor + LEVEL
+    return found
+
+
+def _note_unused(
+    future: Future, table: pd.DataFrame, other: Mapping[str, str | None], used: Collection[str]
+) -> None:
+    """Name the file's columns that play no part, and doubt those that look as if they should."""
+    spelt_out = [name for name in used if name not in other and name not in COLUMNS]
+    unused = [name for name in _NOT_IN_A_LIABILITY if name in table] + [
+        name
+        for name in other
+        if name not in used and not any(each.startswith(f"{name}_") for each in spelt_out)
+    ]
+    future.doubts |= dict.fromkeys(filter(None, map(other.get, unused)))
+    if unused:
+        future.notes[f"These columns do not affect the liability: {listing(unused, 30)}."] = None
+
+
+def _reason(error: InputError) -> str:
+    """The error with advice for a table in place of that for a single life."""
+    if str(error).startswith("unknown live state"):
+        return f"{error}. Say what a label means as in --state-label Active=H"
+    return re.sub(r"give covariates=.*=VALUE", "give it in a column of that name", str(error))
+
+
 def holdings_of(future: Future, table: pd.DataFrame) -> list[Holding]:
-    covariates = getattr(future.fit.model, "covariates", ())
-    keys = [name for name in (*_LIFE, *_TERMS, *covariates) if name in table]
-    used = {*keys, *_AMOUNTS.values(), "count"}
-    if unused := [name for name in table if name not in used]:
-        future.notes[f"These columns do not affect the liability: {listing(unused)}."] = None
-    groups = table[[name for name in table if name in used]].groupby(keys, dropna=False)
+    """The groups in a table from `read_policies`, whose notes and doubts pass to ``future``."""
+    read, table = table.attrs, pd.DataFrame(dict(table.items()))
+    future.notes |= dict.fromkeys(read["notes"])
+    future.doubts |= dict.fromkeys(read["doubts"])
+    table = _without_places(future, table)
+    keys = {name: name for name in (*_LIFE, *_TERMS) if name in table}
+    keys |= _covariates(future, table, read["other"])
+    _note_unused(future, table, read["other"], keys)
+    amounts = table[[name for name in (*_AMOUNTS.values(), "count") if name in table]]
+    by = [table[column] for column in keys.values()]
+    if read["drop_invalid"]:  # A bad amount must not take like policies out with it.
+        by += [np.sign(amounts[name]) for name in amounts]
+    groups = amounts.groupby(by, dropna=False)
     check_limit("distinct combinations of life and terms", groups.ngroups, 20 * MAX_LIVES)
-    holdings = []
+    holdings, invalid = [], defaultdict[str, list[int]](list)
     for key, rows in groups:
         try:
-            holdings.append(_holding(future, dict(zip(keys, key, strict=True)), rows))
+            holdings.append(_holding(future, dict(zip(keys, key, strict=False)), rows))
         except InputError as error:
-            raise InputError(f"policies in rows {listing(rows.index)}: {error}") from None
+            if not read["drop_invalid"]:
+                raise InputError(
+                    f"policies in rows {listing(rows.index)}: {_reason(error)}"
+                ) from None
+            invalid[_reason(error)] += list(rows.index)
+    for reason, numbers in invalid.items():
+        where = f"rows {listing(sorted(numbers))}: {reason}"
+        if not holdings:
+            raise InputError(f"no policy is valid; in {where}")
+        future.notes[f"The liability leaves out {len(numbers):,} of the rows, namely {where}."] = (
+            None
+        )
     return holdings

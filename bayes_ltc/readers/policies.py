@@ -1,92 +1,126 @@
 """Reading portfolios of policies."""
 
-import difflib
-import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_ltc.readers import life_columns
-from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.limits import MAX_AGE
-from bayes_ltc.spec.policies import PRODUCTS
-from bayes_ltc.spec.sources import Layout
-from bayes_ltc.tables.categories import flags, recode
-from bayes_ltc.tables.headers import fold
-from bayes_ltc.tables.numeric import numbers
-from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table, column_option
-
-_POLICY_FIELDS = tuple(dict.fromkeys(n for kind in PRODUCTS.values() for n in kind.model_fields))
-_POLICY_COLUMNS = (
-    *("age", "sex", "female", "male", "state", "year", "max_age", "count", "monthly_premium"),
-    *_POLICY_FIELDS,
+from bayes_ltc.readers.policy_headers import (
+    COLUMNS,
+    confirm_option,
+    is_confirmed,
+    lookalikes,
+    sources,
 )
-_CHOICES = {
-    "product": tuple(PRODUCTS),
-    "inflation_type": ("compound", "simple"),
-    "premium": ("single", "level"),
+from bayes_ltc.readers.policy_terms import ENDLESS, Terms
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.policies import LifeCareAnnuity
+from bayes_ltc.spec.sources import Layout
+from bayes_ltc.tables.numeric import loose_numbers
+from bayes_ltc.tables.reading import Source, read_table
+from bayes_ltc.tables.table import Table, rows_of
+
+LEVEL = ":level"
+"""Ends the name of a column's text, which only a model can tell to be a factor's levels."""
+
+_TOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :].*)?|sum|summe|(?:ins)?gesamt|all(?: ages)?|合计"
+_DEFAULTS = {
+    "state": "healthy",
+    "months_in_state": "0",
+    "year": "the fit's last",
+    "max_age": "the model's last age",
+    "waiver": "yes",
+    "limit_months": "no limit",
+    "term_years": "cover for life",
+    "premium_years": "as long as the cover lasts",
+    **{
+        name: str(LifeCareAnnuity.model_fields[name].default)
+        for name in (
+            "waiting_months",
+            "inflation",
+            "inflation_type",
+            "deferral_years",
+            "lapse_rate",
+        )
+    },
+    "product": "ltc",
 }
-_RATES = ("inflation", "lapse_rate", "expense_loading", "profit_loading")
-_POLICY_WORDS = {
-    "monthly_benefit": ("benefit",),
-    "monthly_annuity": ("annuity",),
-    "monthly_premium": ("premium",),
-    "waiting_months": ("wait", "waiting", "elimination"),
-    "limit_months": ("limit",),
-    "inflation": ("inflation", "indexation"),
-    "deferral_years": ("deferral", "deferred"),
-    "term_years": ("term",),
-    "lapse_rate": ("lapse",),
-    "expense_loading": ("expense", "loading"),
-    "profit_loading": ("profit",),
-    "waiver": ("waiver",),
-    "product": ("product",),
-    "count": ("count",),
-    "state": ("state",),
-}
-"""Words that show a header to be meant as a policy's field."""
+"""What is priced for a blank, in words."""
 
 
-def _refuse_near_misses(table: Table) -> None:
-    """A misspelt term would otherwise be taken for a covariate, and the default priced."""
-    for name in table.frame.columns:
-        if name in _POLICY_COLUMNS or name in map(fold, table.layout.columns):
-            continue
-        words = {word.removesuffix("s") for word in re.findall("[a-z]+", name)}
-        near = difflib.get_close_matches(name, _POLICY_COLUMNS, n=1, cutoff=0.8)
-        near += [field for field, telling in _POLICY_WORDS.items() if words.intersection(telling)]
-        if near:
-            raise InputError(
-                f"{table.name}: the column {name!r} is not a policy's field: did you mean "
-                f"{near[0]!r}? If so give {column_option(near[0])}; if not, rename or remove it"
+def _drop_totals(table: Table, found: dict[str, str]) -> None:
+    """Take out rows that add others up. A plan may be called Total, so a label is not enough."""
+    plain = table.lenient()
+    labels = {
+        name: column.str.fullmatch(_TOTAL)
+        for name, column in plain.frame.select_dtypes("str").items()
+        if not is_confirmed(table, str(name))
+    }
+    labelled = pd.DataFrame(labels, table.frame.index).any(axis=1)
+    ages = loose_numbers(plain, "age")
+    ageless = ~(ages % 1 == 0)
+    totals = labelled & ageless
+    summed = found.get("count") or found.get("monthly_benefit") or found.get("monthly_annuity")
+    parts = ~labelled & ~ageless
+    if summed and parts.sum() > 1 and not parts.all():
+        amounts = loose_numbers(plain, summed)
+        totals |= ~parts & np.isclose(amounts, amounts[parts].sum())
+        if summed == "count":
+            by_age = labelled & np.isclose(amounts, ages.map(amounts[parts].groupby(ages).sum()))
+            totals |= by_age & (by_age | ~labelled | totals).all() & (amounts > 1)
+    if totals.any() and not totals.all():
+        table.frame = table.frame[~totals]
+        table.note(f"Skipped as totals: {rows_of(totals)} of {table.name}.")
+    for name, rows in labels.items():
+        left = rows & ~totals & plain.frame[name].str.contains("total", case=False)
+        if left.any() and not labelled.all():
+            table.doubts.append(
+                f"{name} reads like a total in {rows_of(left)} of {table.name}, valued as "
+                f"policies. Remove totals, or if these are policies give {confirm_option(name)}."
             )
 
 
-def _choice(table: Table, name: str) -> pd.Series:
-    chosen = recode(table.text(name), lambda cell: fold(cell).replace("_", "-"))
-    wrong = chosen.notna() & ~chosen.isin(_CHOICES[name])
-    table.refuse(name, wrong, "is unknown", f"Choose from {', '.join(_CHOICES[name])}")
-    return chosen
+def _note_blanks(table: Table, policies: pd.DataFrame) -> None:
+    """Say where a default is priced for a blank that matters."""
+
+    def given(name: str, default: Any) -> pd.Series:
+        return policies.get(name, pd.Series(default, policies.index)).fillna(default)
+
+    care, level = given("product", "ltc") != "annuity", given("premium", "single") == "level"
+    matters = {
+        "waiting_months": care,
+        "limit_months": care,
+        "waiver": level,
+        "premium_years": level,
+        "inflation_type": given("inflation", 0) != 0,
+        "months_in_state": ~given("state", "H").str.lower().isin(["h", "healthy"]),
+    }
+    for name, default in _DEFAULTS.items():
+        if name in policies and (blank := policies[name].isna() & matters.get(name, True)).any():
+            text = (
+                f"{name} is blank in {rows_of(blank)} of {table.name}, and is taken as {default}."
+            )
+            if name in ENDLESS:
+                table.note(f"{text} Write Lifetime to confirm it.")
+            else:
+                table.doubts.append(f"{text} Fill it in to confirm or change that.")
 
 
-def _policy_column(table: Table, name: str) -> pd.Series:
-    if name in _CHOICES:
-        return _choice(table, name)
-    if name == "state":
-        return life_columns.states(table, name)
-    if name == "name":
-        return table.text(name)
-    if name == "waiver":
-        return flags(table, name)
-    whole = name.endswith(("_months", "_years")) or name in ("year", "max_age")
-    column = numbers(
-        table, name, blank=True, whole=whole, lowest=None if name == "inflation" else 0
-    )
-    if name in _RATES:
-        highest = 0.25 if name == "inflation" else 1
-        table.refuse(name, column.abs() >= highest, "is too high", "Write 3% as 0.03 or as 3%")
-    return column
+def _levels(table: Table, name: str) -> pd.Series:
+    return table.text(name).replace(table.labels.get(name, {}))
+
+
+def _drop_invalid(terms: Terms, policies: pd.DataFrame) -> pd.DataFrame:
+    table, dropped = terms.table, pd.Series(False, policies.index)
+    for reason, rows in terms.invalid.items():
+        if (new := rows & ~dropped).any():
+            number = f"{new.sum():,} of the {len(rows):,} rows of {table.name}"
+            table.note(f"The liability leaves out {number}: {reason} in {rows_of(new)}.")
+            dropped |= new
+        if dropped.all():
+            raise InputError(f"{table.name} has no valid policy: {reason} in {rows_of(rows)}")
+    return policies[~dropped]
 
 
 def read_policies(source: Source, **layout: Any) -> pd.DataFrame:
@@ -96,17 +130,49 @@ def read_policies(source: Source, **layout: Any) -> pd.DataFrame:
     -------
     DataFrame
         Indexed by the file's row: ``age`` (whole), and whichever the file has of ``sex``,
-        ``state``, ``year``, ``max_age``, ``count``, ``monthly_premium``, the fields of the policy
-        classes (``waiver`` as 1 or 0), and covariates. A blank is NaN.
+        ``state``, ``months_in_state``, ``year``, ``max_age``, ``count``, ``monthly_premium``, the
+        fields of the policy classes (``waiver`` as 1 or 0), and covariates, each also as text under
+        NAME:level. A blank is NaN. ``attrs`` has the reader's ``notes`` and ``doubts``,
+        the file's ``other`` columns, each with a doubt if it looks like a field, and
+        ``drop_invalid``.
     """
-    table = read_table(source, Layout(**layout), _POLICY_COLUMNS)
+    table = read_table(source, Layout(**layout), COLUMNS)
+    if table.layout.time_unit:
+        raise InputError(
+            "a policy's terms each have their own unit, so time_unit does not apply: name the "
+            "unit with the column, as in --column waiting_days=THEIRS"
+        )
     table.require("age")
-    _refuse_near_misses(table)
-    age = numbers(table, "age", whole=True, lowest=0, highest=MAX_AGE - 1)
-    columns = {"age": age.astype(int)}
+    found = sources(table)
+    resembling = lookalikes(table, found)
+    _drop_totals(table, found)
+    terms = Terms(table)
+    columns = {"age": terms.age()}
+    for name in life_columns.SEX_COLUMNS:
+        terms.drop_errors(name)
     if (sex := life_columns.sexes(table, blank=True)) is not None:
         columns["sex"] = sex
-    for name in _POLICY_COLUMNS:
-        if name not in ("age", *life_columns.SEX_COLUMNS) and table.has(name):
-            columns[name] = _policy_column(table, name)
-    return pd.DataFrame(columns | life_columns.covariates(table, _POLICY_COLUMNS))
+    for field, name in found.items():
+        if table.has(name):
+            columns[field] = terms.column(field, name)
+        elif field == "count":
+            table.doubts.append(
+                f"count is blank throughout {table.name}, so each row is taken as one policy. "
+                "Fill it in, or remove the column."
+            )
+        elif field in _DEFAULTS:
+            table.note(f"{name} is blank throughout {table.name}: {_DEFAULTS[field]} is taken.")
+    taken, plain = (*COLUMNS, *found.values(), "synthetic"), table.lenient()
+    other = [name for name in table.frame if name not in taken and table.has(name)]
+    columns |= {name + LEVEL: _levels(plain, name) for name in other if name not in table.repeated}
+    policies = _drop_invalid(terms, pd.DataFrame(columns | life_columns.covariates(plain, taken)))
+    _note_blanks(table, policies)
+    endless = {name: policies[name].replace(np.inf, np.nan) for name in ENDLESS if name in policies}
+    policies = policies.assign(age=policies["age"].astype(int), **endless)
+    policies.attrs = {
+        "notes": table.notes,
+        "doubts": table.doubts,
+        "other": {name: resembling.get(name) for name in other},
+        "drop_invalid": table.layout.drop_invalid,
+    }
+    return policies

@@ -1,0 +1,176 @@
+"""Which column of a policy file gives which field, and in what unit."""
+
+import difflib
+import re
+import shlex
+
+from bayes_ltc.readers.count_headers import unit_of, words_of
+from bayes_ltc.readers.places import are_places
+from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.policies import PRODUCTS
+from bayes_ltc.tables.headers import fold
+from bayes_ltc.tables.table import Table, column_option
+
+FIELDS = (
+    *("state", "months_in_state", "year", "max_age", "count", "monthly_premium"),
+    *dict.fromkeys(name for kind in PRODUCTS.values() for name in kind.model_fields),
+)
+COLUMNS = ("age", "sex", "female", "male", *FIELDS)
+AMOUNTS = ("monthly_benefit", "monthly_annuity", "monthly_premium")
+RATES = ("inflation", "lapse_rate", "expense_loading", "profit_loading")
+PERIODS = {
+    **dict.fromkeys(("waiting_months", "limit_months", "months_in_state"), "months"),
+    **dict.fromkeys(("deferral_years", "term_years", "premium_years"), "years"),
+}
+
+_TIME = r"(?:day|week|month|year|yr|mth)s?"
+_PER = r"daily|weekly|monthly|yearly|annual|per (?:day|week|month|year|annum)"
+_PERCENT = r"%|percent|pct"
+_WITH_UNITS = {
+    "monthly_benefit": r"benefits?",
+    "monthly_annuity": r"annuity",
+    "monthly_premium": r"premiums?",
+    "waiting_months": r"(?:wait|waiting|elimination|elim|qualifying)(?: period)?|deferred period",
+    "limit_months": r"(?:benefit )?limit|benefit(?: period)?|bp",
+    "months_in_state": r"state|on claim|claim duration",
+    "deferral_years": r"deferral(?: period)?",
+    "term_years": r"(?:policy )?term",
+    "premium_years": r"premium (?:term|period)",
+    "inflation": r"inflation(?: rate)?",
+    "lapse_rate": r"lapse(?: rate)?",
+    "expense_loading": r"expense(?: loading)?",
+    "profit_loading": r"profit(?: loading)?",
+}
+"""What is left of a header that gives a field, once its unit is taken out."""
+_FILLERS = r"in|amount|amt|max|maximum|current|usd|eur|gbp"
+
+_SURE_SIGNS = {
+    "limit_months": "limit|benefit period",
+    "inflation": "inflation|indexation",
+    "monthly_benefit": "benefit",
+    "monthly_annuity": "annuity",
+    "monthly_premium": "premium",
+    "waiting_months": "wait|waiting|elimination|deferred period",
+    "deferral_years": "deferral|deferred",
+    "term_years": "term",
+    "lapse_rate": "lapse",
+    "expense_loading": "expense|loading",
+    "profit_loading": "profit",
+    "waiver": "waiver",
+    "product": "product",
+    "count": "count",
+    "months_in_state": f"{_TIME} in state",
+    "state": "state",
+}
+"""Words that show a header to be meant as a field."""
+_SIGNS = {
+    "count": r"^(?:n|(?:.* )?(?:policies|lives|contracts|insureds)|num|freq|frequency|weight|qty)$",
+    "monthly_benefit": r"^(?:amount|cover|coverage|dba?|m[dm]b|sum (?:insured|assured))$",
+    "waiting_months": r"^(?:ep|elim.*|deductible.*)$",
+    "limit_months": rf"^(?:bp|pool.*|max(?:imum)? {_TIME}|lifetime max.*)$",
+    "inflation": r"\b(?:cola|escalation|increase|indexed|bio|infl)\b",
+    "months_in_state": r"^(?:(?:claim )?duration.*|.* on claim|claim (?:start )?date)$",
+    "state": r"^(?:(?:claim|policy|health|care) )?status$|^(?:on claim|disabled|claimant)$",
+}
+"""Headers that often stand for a field, but may well not."""
+_OTHER_THINGS = re.compile(
+    r"countr?y|account|wage|page|stage|estate|(?:issue|resid\w+|home|us|situs)_?state|state_?(?:of_.*|code)"
+)
+"""Ordinary columns whose names are near to a field's."""
+
+
+def _spaced(header: str) -> str:
+    return " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+
+
+def _unit(field: str, header: str) -> str | None:
+    words = _spaced(header)
+    if field in RATES:
+        return "percent" if re.search(_PERCENT, words) else None
+    per = re.search(_PER, words)
+    if field in AMOUNTS:
+        return unit_of(per[0].replace("yearly", "years")) if per else None
+    return None if per or field not in PERIODS else unit_of(words)
+
+
+def unit_for(table: Table, field: str, name: str) -> str | None:
+    """The unit that the name given to a column states, or else its header in the file."""
+    return (name != field and _unit(field, name)) or _unit(field, table.headers[name])
+
+
+def _named(table: Table) -> set[str]:
+    return set(map(fold, table.layout.columns))
+
+
+def _gives(table: Table, field: str, name: str) -> bool:
+    header = name if name in _named(table) else table.headers[name]
+    rest = re.sub(rf"\b(?:{_PER}|{_TIME}|{_FILLERS})\b|{_PERCENT}", " ", _spaced(header))
+    return bool(_unit(field, header) and re.fullmatch(_WITH_UNITS[field], " ".join(rest.split())))
+
+
+def sources(table: Table) -> dict[str, str]:
+    """The column of each field that the table has, such as daily_benefit for monthly_benefit."""
+    found = {field: field for field in FIELDS if field in table}
+    for field in _WITH_UNITS:
+        names = [name for name in table.frame if name not in COLUMNS and _gives(table, field, name)]
+        if len(names) == 1:
+            found.setdefault(field, names[0])
+    return found
+
+
+def confirm_option(name: str) -> str:
+    """The setting which says that a column is just what it seems."""
+    return f"--column {shlex.quote(f'{name}={name}')}"
+
+
+def is_confirmed(table: Table, name: str) -> bool:
+    return any(fold(ours) == fold(own) == name for ours, own in table.layout.columns.items())
+
+
+def _advice(field: str, name: str) -> str:
+    option = column_option(field).replace("THEIRS", name)
+    if field in AMOUNTS:
+        option += (
+            f", or {field.replace('monthly', 'daily')}= or {field.replace('monthly', 'annual')}="
+        )
+        option += " if it is not by the month"
+    elif field in PERIODS:
+        units = [unit for unit in ("days", "months", "years") if unit != PERIODS[field]]
+        others = " or ".join(f"{field.replace(PERIODS[field], unit)}=" for unit in units)
+        option += f", or {others} if it is not in {PERIODS[field]}"
+    return f"If so give {option}; if not, remove it or give {confirm_option(name)}"
+
+
+def lookalikes(table: Table, found: dict[str, str]) -> dict[str, str]:
+    """Doubts about other columns that may be a field whose default is priced in their place.
+
+    One that is surely meant as such a field is refused.
+    """
+    absent = [field for field in FIELDS if field not in found]
+    absent += ["sex"] * (not any(name in table for name in ("sex", "female", "male")))
+    if "state" in found and are_places(set(table.lenient().text("state").dropna().str.upper())):
+        absent.append("state")
+    doubts = {}
+    for name in table.frame:
+        if name in (*COLUMNS, *found.values(), *_named(table)) or _OTHER_THINGS.fullmatch(name):
+            continue
+        words = _spaced(table.headers[name])
+        near = difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.8)
+        near += [f for f, signs in _SURE_SIGNS.items() if re.search(rf"\b(?:{signs})s?\b", words)]
+        if meant := next((field for field in near if field in absent), None):
+            raise InputError(
+                f"{table.name}: the column {name!r} is not a policy's field: did you mean "
+                f"{meant!r}? {_advice(meant, name)}"
+            )
+        if near:
+            doubts[name] = (
+                f"The column {name!r} of {table.name} looks like a term of the policies, but is "
+                f"not used. If it does not matter, remove it or give {confirm_option(name)}."
+            )
+        for field in absent:
+            if field in _SIGNS and re.search(_SIGNS[field], words):
+                doubts[name] = (
+                    f"The column {name!r} of {table.name} is not used, but may be the policies' "
+                    f"{field}. {_advice(field, name)}."
+                )
+    return doubts

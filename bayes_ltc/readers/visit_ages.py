@@ -9,6 +9,7 @@ from bayes_ltc.data.visits import firsts, in_order
 from bayes_ltc.readers.count_headers import own_header, words_of
 from bayes_ltc.readers.visit_rows import ROUNDING, fail, persons, reject, where
 from bayes_ltc.readers.visit_times import AGE_CODES, all_whole, code_option, is_calendar
+from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table, column_option
 
 _ROUNDED_AGE = 0.15
@@ -86,7 +87,8 @@ def _entry_ages(table: Table, visits: pd.DataFrame, account: Account) -> pd.Data
     year, each = visits["year"], visits["age"].groupby(persons(visits))
     if _ageing(visits) or not (_spread(visits) > 0).any():
         return visits
-    said = _AT_ENTRY.intersection(words_of(own_header(table, "age")))
+    words = words_of(own_header(table, "age"))
+    said = "entry_age" in map(fold, table.layout.columns) or _AT_ENTRY.intersection(words)
     since_entry = not is_calendar(year) and (year[firsts(visits)] == 0).all()
     if not (said or (since_entry and _spread(visits).max() > 1)):
         return visits

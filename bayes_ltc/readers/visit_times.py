@@ -223,17 +223,10 @@ def _ages_from_birth(
     return age
 
 
-def _named(table: Table, ours: str, header: str) -> Table:
-    layout = table.layout.replace(columns=table.layout.columns | {ours: header})
-    table = table.part({ours: header})
-    table.layout = layout
-    return table
-
-
 def with_clock(table: Table) -> Table:
     """The table with a clock from a column such as ``age_months`` or ``days``, if it has none."""
     if mapped(table, "entry_age") and not table.has("age"):
-        table = _named(table, "age", "entry_age")
+        table = table.part({"age": "entry_age"})
     if table.has("date") or table.has("year"):
         return table
     found: dict[str, list[str]] = {"age": [], "year": []}
@@ -243,10 +236,10 @@ def with_clock(table: Table) -> Table:
         if unit_of(header) and rest <= {"age"} and words not in (["month"], ["day"]):
             found["age" if rest else "year"].append(header)
     if not table.has("age") and len(found["age"]) == 1:
-        table = _named(table, "age", found["age"][0])
+        table = table.part({"age": found["age"][0]})
     ticking = table.has("age") and table["age"].groupby(table["id"]).nunique().max() > 1
     if not ticking and len(found["year"]) == 1:
-        table = _named(table, "year", found["year"][0])
+        table = table.part({"year": found["year"][0]})
     return table
 
 

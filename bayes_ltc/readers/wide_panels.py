@@ -114,13 +114,10 @@ def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
         for header in filter(table.labels.__contains__, headers):
             labels[name] = labels.get(name, {}) | table.labels[str(header)]
     wave = columns["wave"] = pd.Series(pd.Index(waves).repeat(len(table.frame)), rows)
-    given = {ours: theirs for ours, theirs in table.layout.columns.items() if ours not in names}
-    for name in set(names).intersection(_OURS):
+    for name in names:
         header = next(each[name] for each in waves.values() if name in each)
-        if name in table.layout.columns:
-            header = fold(table.layout.columns[name])
-        if name != "weight" or name in table.layout.columns:
-            given[name] = (_split(header) or (name,))[0]
+        stem, _ = _split(fold(table.headers.get(header, header))) or ("", 0)
+        shared.headers[name] = stem or name
     if "date" not in names and "year" not in names:
         if is_calendar(wave) or (table.layout.time_unit and "age" not in names):
             columns.pop("date", None)
@@ -132,7 +129,7 @@ def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
                 f"with {column_option('year')}. If the waves' numbers are times since entry, give "
                 "their unit, as in --time-unit months (time_unit='months' in Python or TOML)"
             )
-    layout = table.layout.replace(columns=given | once)
+    layout = table.layout.replace(columns=table.layout.columns | once)
     return dataclasses.replace(
         shared, frame=pd.DataFrame(columns), typed=typed, labels=labels, layout=layout
     )

@@ -109,9 +109,9 @@ def test_a_weight_that_people_could_have():
 
 
 def test_codes_among_weights():
-    with doubt("--missing 'weight=9999'"):
+    with doubt("--missing weight=9999"):
         panel("1,2000,H,1.2 1,2002,H,9999 2,2000,H,0.7", "id,year,state,weight")
-    with pytest.raises(InputError, match="--missing 'weight=-9'"):
+    with pytest.raises(InputError, match="--missing weight=-9"):
         panel("1,2000,H,1.2 1,2002,H,-9", "id,year,state,weight")
 
 

@@ -88,7 +88,7 @@ def test_a_year_of_birth_gives_ages():
 
 def test_a_code_among_ages_that_keep_time():
     header = "id,age,state"
-    with pytest.raises(InputError, match=r"age 99 breaks the order.*row 2.*--missing 'age=99'"):
+    with pytest.raises(InputError, match=r"age 99 breaks the order.*row 2.*--missing age=99"):
         panel("1,65,H 1,99,H 1,69,D", header)
     with doubt("age 99 of person 1 .* far from their other ages"):
         panel("1,65,H 1,69,D 1,99,H", header)
@@ -140,7 +140,7 @@ def test_people_first_seen_at_the_top_code_are_doubted_or_dropped():
 def test_impossible_times_are_refused_with_what_settles_them(balanced, name, cells):
     text, header = " ".join(f"1,{cell},H" for cell in cells.split()), f"id,{name},state"
     code = f"{name}={cells.split()[1]}"
-    with pytest.raises(InputError, match=f"row 2.*--missing '{code}'.*--drop-invalid"):
+    with pytest.raises(InputError, match=f"row 2.*--missing {code}.*--drop-invalid"):
         panel(text, header)
     for layout in ({"missing": [code]}, {"drop_invalid": True}):
         read = panel(text, header, **layout)
@@ -151,7 +151,7 @@ def test_impossible_times_are_refused_with_what_settles_them(balanced, name, cel
 def test_a_birth_date_that_stands_for_none():
     births = np.repeat(["1900-01-01", *(f"19{n}-03-04" for n in range(30, 49))], 3)
     visits = VISITS.assign(year=2000 + YEARS, birth_date=births)
-    with doubt("rows 1, 2, 3.*--missing 'birth_date=1900-01-01'"):
+    with doubt("rows 1, 2, 3.*--missing birth_date=1900-01-01"):
         read_panel(visits)
     assert read_panel(visits, missing=["birth_date=1900-01-01"]).table["age"].isna().sum() == 3
 

@@ -46,10 +46,15 @@ def _select_counts(counts: Counts, spans: Spans, sex: str | None) -> Counts:
     return Counts(table[~gone], account.close(rows=int((~gone).sum())))
 
 
+def _deaths(table: pd.DataFrame) -> np.ndarray:
+    """A state that nobody is seen after is a death."""
+    return ~table["state"].isin([*table["state"][~visits.lasts(table)].unique(), ALIVE]).to_numpy()
+
+
 def _deaths_are_dated(table: pd.DataFrame) -> bool:
-    """Whether most deaths have their own date. A state that nobody is seen after is a death."""
-    final = ~table["state"].isin([*table["state"][~visits.lasts(table)].unique(), ALIVE])
-    return "exact" not in table or not final.any() or table["exact"][final].mean() >= 0.5
+    """Whether most deaths have their own date."""
+    dead = _deaths(table)
+    return "exact" not in table or not dead.any() or table["exact"][dead].mean() >= 0.5
 
 
 def _cut_panel(
@@ -63,7 +68,10 @@ def _cut_panel(
         beyond = (time >= end) & np.roll(inside & (time < end - 2 * _MOMENT), 1)
         beyond &= ~visits.firsts(table)
         if "exact" in table:
-            beyond &= table["exact"].to_numpy(bool) | ~visits.lasts(table)
+            beyond &= table["exact"].to_numpy(bool) | ~_deaths(table)
+        if "watched" in table:
+            # A death's flag says nothing of the stay before it.
+            table = table.assign(watched=table["watched"] & ~(beyond & _deaths(table)))
         back = np.where(beyond, time - (end - _MOMENT), 0.0)
         moved = {clock: table[clock] - back for clock in ("year", "age") if clock in table}
         table = table.assign(**moved, state=table["state"].mask(beyond, ALIVE))

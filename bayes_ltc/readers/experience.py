@@ -28,8 +28,8 @@ from bayes_ltc.tables.table import rows_of
 
 type Date = str | datetime.date
 
-_HEALTHY_YEARS = 1000
-"""Among so many years of life somebody dies."""
+_HEALTHY_YEARS = 500
+"""In so many years of life at the ages of long-term care, somebody dies."""
 
 
 def _window(start: Date, end: Date, layout: Layout) -> tuple[float, float]:

@@ -119,3 +119,14 @@ def test_a_selection_cuts_stays_and_keeps_their_clocks():
         [2002, 60, 1, 0],
     ]
     assert kept["to"].fillna("").tolist() == ["", "D"]
+
+
+def test_a_selection_keeps_the_survivors_of_a_panel_with_some_dated_moves():
+    rows = [
+        *[("1", 2000.0, "H", False), ("1", 2003.0, "H", False)],
+        *[("2", 2000.0, "H", False), ("2", 2003.0, "Dead", True)],
+    ]
+    table = pd.DataFrame(rows, columns=["id", "year", "state", "exact"])
+    kept = select(bl.Panel(table.assign(watched=table["exact"])), years="2000-2001").table
+    assert kept["state"].tolist() == ["H", "alive"] * 2
+    assert not kept["watched"].any()

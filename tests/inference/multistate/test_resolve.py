@@ -38,7 +38,7 @@ def test_uneven_two_digit_years_across_a_century_are_refused():
 def test_deaths_without_their_survivors_are_noted():
     table = bl.simulate_panel(STANDARD, people=1000, waves=4).table
     for rows, noted in ((table, False), (table.query("wave < 4 or state == 'Dead'"), True)):
-        notes = resolve(bl.three_state(), bl.read_panel(rows))[1].info.notes
+        notes = resolve(bl.three_state(), bl.read_panel(rows))[1].info.warnings
         assert any("overstates mortality" in note for note in notes) == noted
 
 

@@ -171,8 +171,11 @@ def _stops_short(rows: _Rows, rate_before: float, width: float) -> bool:
     if np.isfinite(chance := rows["qx"][-1]):
         return chance < 0.9
     rate = 2 * (1 - years / width) / years
-    unmarked = np.isfinite(rows["last_age"][-1])
-    return unmarked and rows.ages[-1] < (100 if width == 1 else 90) and rate < 2 * rate_before
+    # Higher up, an open group's years look like those of one more band.
+    age, last = rows.ages[-1], rows["last_age"][-1]
+    return (
+        last >= age and age < (100 if width == 1 or last > age else 90) and rate < 2 * rate_before
+    )
 
 
 def _last_years(rows: _Rows, rate_before: float) -> float:
@@ -182,19 +185,20 @@ def _last_years(rows: _Rows, rate_before: float) -> float:
     rate, chance = rows["mx"][-1], rows["qx"][-1]
     own, total = rows["years_lived"][-1] / rows.survivors[-1], _own_expectancy(rows)[-1]
     banded = age < last < _VERY_OLD and not own > width
-    if total > 0:
-        if (banded or (last == age < 85 and own <= width)) and not total < own * (1 + _METHODS):
+    short = _stops_short(rows, rate_before, width)
+    # A Tx that only sums the rows of a cut table knows nothing of the later years.
+    summed = total < own * (1 + _METHODS)
+    if total > 0 and not (summed and (banded or (short and age < _VERY_OLD))):
+        if not summed and (banded or (last == age < 85 and own <= width)):
             rows.doubt(
                 f"the table stops at age {last:g}. Its Tx or ex gives the later years, but they "
                 f"take the last row's prevalence, which overstates healthy years. Add a row for "
                 f"{last + 1:g}+"
             )
-        if not (banded and total < own * (1 + _METHODS)):
-            return total
+        return total
     settle = f"Add a row for the older ages, or Tx or ex; or write {age:g}+ if the row is open"
     if banded and last < 85:
         rows.fail(f"the last band, {age:g}-{last:g}, is closed, so later years are lost. {settle}")
-    short = _stops_short(rows, rate_before, width)
     # An open group's rate jumps above that of the single age before it.
     held = rate if rate > 0 else chance / (1 - chance / 2)
     steady = last == age and width == 1 and rate_before < held < 1.25 * rate_before
@@ -216,7 +220,7 @@ def _last_years(rows: _Rows, rate_before: float) -> float:
         return width * (1 / chance - 0.5)
     if rate == 0 or age < _VERY_OLD or not rate_before > 0:
         rows.fail(
-            f"the open age group {age:g}+ needs a death rate above 0. Give its mx, ex or Lx (the "
+            f"the open age group {age:g}+ needs a death rate above 0. Give its mx or ex (the "
             "other rows may be blank), or pool it with the row before"
         )
     if chance == 1 and last == age and width == 1:

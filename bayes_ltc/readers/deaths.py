@@ -251,6 +251,7 @@ def mortality_from(
             f"The oldest age in the deaths, {last}, is not marked as open ({last}+), but life "
             "tables hold its rate for all older ages, which can overstate life expectancy."
         )
+        surface_doubts.doubt_closed_top(cells[~blank], names, account)
     surface = surface_of(cells[~blank], deaths, names, "exposure", "mortality", account)
     surface_doubts.doubt_cells(cells, names, account)
     if not deaths.layout.drop_invalid:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers.count_headers import scale_of
+from bayes_ltc.readers.count_headers import scale_of, words_of
 from bayes_ltc.tables.headers import tidy
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.table import Table
@@ -32,6 +32,11 @@ def split_scale(header: str) -> tuple[str, float]:
         if (scale := scale_of(found[1])) > 1:
             return _without(found), scale
     return header, 1.0
+
+
+def says_per(header: str) -> bool:
+    """Whether a header such as "deaths per 1,000" is of a rate, where "(1,000)" is of a count."""
+    return "per" in words_of(header) and scale_of(header) > 1
 
 
 def sex_word(word: str) -> str | None:

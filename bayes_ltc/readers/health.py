@@ -159,6 +159,8 @@ def _grouped(table: Table, wanted: DataSource, account: Account) -> pd.DataFrame
     if counted and not table.layout.drop_invalid:
         below_top = listed["age"] < listed.groupby("year")["age"].max().min()
         surface_doubts.doubt_omitted(listed[below_top], "unhealthy", table.name, account)
+    crude = listed["unhealthy"] / listed["respondents"]
+    surface_doubts.doubt_good_health(listed["age"], crude, table.name, account)
     blank = cells["unhealthy"].isna() | cells["respondents"].isna()
     account.dropped("cells", blank.sum(), "health: a number is missing")
     return cells[~blank]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from bayes_ltc.readers.header_parts import sex_word, split_scale, split_sex
+from bayes_ltc.readers.header_parts import says_per, sex_word, split_scale, split_sex
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.headers import ALIASES, Grid, fold, squash, tidy
 from bayes_ltc.tables.table import Table
@@ -62,11 +62,15 @@ class Headers:
         mapped = set(map(fold, self.layout.columns.values()))
         for ours, theirs in self.layout.columns.items():
             self.people[CASED.get(ours, fold(ours))] = split_scale(theirs)[1]
-        read = {}
+        named = {*map(fold, grid.header), *self.layout.columns}
+        counted, read = "deaths" in named and bool(named & {"population", "exposure"}), {}
         for place, cell in enumerate(map(tidy, grid.header)):
             rest, people = split_scale(cell)
             rest, sex = split_sex(_COPY.sub("", rest))
             name = _meaning(rest) or _RAW_COUNTS.get(rest)
+            name = "mx" if name == "deaths" and says_per(cell) else name
+            if counted and (rest in _RAW_COUNTS or (name == "mx" and not _SYMBOL.fullmatch(rest))):
+                continue  # A name that we only guess at must not displace deaths and population.
             if name and fold(cell) not in mapped:
                 read[place] = name, sex, people
         labels = self._labels(read, grid.title)
@@ -78,12 +82,12 @@ class Headers:
             elif not sex and name not in exact:
                 header[place] = name
             elif CASED.get(tidy(header[place]), fold(header[place])) != name:
-                header[place] = "" if tidy(header[place]) in _RAW_COUNTS else header[place]
                 continue
             self.people.setdefault(header[place], people)
         if "age" not in {*exact, *map(fold, self.layout.columns)}:
             header = ["age" if fold(cell) in ("x", "exact_age") else cell for cell in header]
-        grid.header = header
+        spare = set(_RAW_COUNTS).difference(map(tidy, self.layout.columns.values()))
+        grid.header = ["" if tidy(cell) in spare else cell for cell in header]
         return grid
 
     def _labels(self, read: dict[int, tuple[str, str | None, float]], title: str) -> dict[int, str]:

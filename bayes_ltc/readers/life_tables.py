@@ -20,6 +20,7 @@ from bayes_ltc.readers.population_rows import (
     rows_where,
     summaries,
 )
+from bayes_ltc.readers.surface_doubts import doubt_good_health
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import UNITS_A_YEAR, Layout
 from bayes_ltc.tables.numeric import loose_numbers, numbers
@@ -170,6 +171,7 @@ def _life_tables(
         table, rows = rows_where(table, ~summary), rows[~summary]
     rows = rows.assign(age=first).sort_values([*rows, "age"])
     rows = rows.assign(**_health(table, people.get("prevalence", 1), account))
+    doubt_good_health(rows["age"], rows["prevalence"], table.name, account)
     rows, last = _mortality(table, rows, people, account), last[rows.index]
     unmarked = _check_order(table, rows, last) & np.isfinite(last)
     return rows.assign(last_age=last[unmarked]) if unmarked.any() else rows

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_ltc.readers.count_headers import column_for, unit_of
 from bayes_ltc.readers.eurostat import plain_columns
-from bayes_ltc.readers.header_parts import sex_word, split_scale, split_sex
+from bayes_ltc.readers.header_parts import says_per, sex_word, split_scale, split_sex
 from bayes_ltc.readers.population_rows import BOTH_SEXES
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.tables.headers import ALIASES, Grid, fold, squash
@@ -66,6 +66,10 @@ def _column(table: Table, name: str) -> Column | None:
     header = table.headers.get(name, name)
     if kind and name == rest:
         scale = split_scale(header)[1]  # The user may have named it with --column.
+    if kind == "deaths" and says_per(header):
+        kind = "rate"
+    elif kind not in ("rate", "") and scale not in (1e3, 1e6):
+        scale = 1.0  # Numbers come in thousands or millions; "aged 0-100" is no unit.
     return Column(name, kind, scale, unit_of(header) if kind == "exposure" else None, sex, year)
 
 

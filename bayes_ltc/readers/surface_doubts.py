@@ -1,11 +1,16 @@
-"""Signs that the cells of a surface were misread: impossible rates, codes and missing zeros."""
+"""Signs that a population's numbers were misread: impossible rates, codes and missing zeros."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.plausibility import LEAST_MORTALITY, MOST_MORTALITY, typical_death_rate
+from bayes_ltc.data.plausibility import (
+    LEAST_MORTALITY,
+    MOST_MORTALITY,
+    possible_expectancy,
+    typical_death_rate,
+)
 from bayes_ltc.readers.surface_cells import KEYS, cells_of
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.table import as_text, missing_option
@@ -76,6 +81,33 @@ def doubt_codes(cells: pd.DataFrame, column: str, name: str, account: Account) -
             f"{name} has {code} as {column} for {cells_of(cells[wrong])}, far from that age's "
             f"other years. If it is a code for missing, give {missing_option(code)}; if not, add "
             "0.01 to it."
+        )
+
+
+def doubt_good_health(ages: pd.Series, shares: pd.Series, name: str, account: Account) -> None:
+    """Doubt shares that look like those in good health: most of the young, and fewer of the old."""
+    by_age = shares.groupby(ages.to_numpy()).mean().dropna()
+    if len(by_age) < 2:
+        return
+    young, old = by_age.iloc[0], by_age.iloc[-1]
+    if (young > 0.6 and old < young - 0.15) or by_age.min() > 0.95:
+        account.doubt(
+            f"In {name}, {young:.0%} are in bad health at age {by_age.index[0]:g} and {old:.0%} at "
+            f"{by_age.index[-1]:g}. If those are the shares in good health, or of all answers, "
+            "give those in bad health instead."
+        )
+
+
+def doubt_closed_top(cells: pd.DataFrame, names: str, account: Account) -> None:
+    """Doubt a last age that cannot stand for all older ones, as life tables make it."""
+    top = cells[cells["age"] == cells["age"].max()]
+    age, last, deaths = top["age"].max(), top["last"].max(), top["deaths"].sum()
+    years = top["exposure"].sum() / (deaths + 4 * deaths**0.5 + 4)
+    if last < 94 and (last > age or years > possible_expectancy(age)[1]):
+        account.doubt(
+            f"The deaths in {names} stop at age {last:g}, and life tables hold that death rate for "
+            f"life, which overstates life expectancy. Add the older ages, or write {age}+ if they "
+            "are included."
         )
 
 

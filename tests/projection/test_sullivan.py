@@ -115,6 +115,21 @@ def test_tables_that_stop_early(columns):
     doubted(only(SINGLE[:38], columns), "seems cut at age 87")
 
 
+def test_totals_that_only_sum_a_cut_table():
+    cut = only(SINGLE[:44], "lx Lx")
+    found = doubted(cut.assign(Tx=cut["Lx"][::-1].cumsum()), "seems cut at age 93")
+    assert found["life_expectancy"].iloc[-1] == pytest.approx(1 / SINGLE["mx"][43], rel=0.05)
+
+
+def test_guessed_names_do_not_displace_deaths_and_population():
+    table = {"age": ["85+"], "deaths": 20, "population": 100, "Ex": 5, "death_rate": 200}
+    assert quietly(pd.DataFrame(table).assign(prevalence=0.5))["life_expectancy"].item() == 5
+
+
+def test_shares_in_good_health():
+    doubted(only(ABRIDGED, "mx").assign(prevalence=1 - ABRIDGED["prevalence"]), "good health")
+
+
 def test_a_table_cut_at_100_keeps_its_own_expectancy():
     cut = gompertz(range(60, 120))[:41]
     np.testing.assert_allclose(quietly(only(cut, ALL))["life_expectancy"], cut["ex"])
@@ -156,6 +171,7 @@ def test_answers_that_are_not_possible():
     [
         ("mx", "mx per 1000", 1e3),
         ("mx", "Death rate (per 100,000)", 1e5),
+        ("mx", "Deaths per 1,000", 1e3),
         ("mx", "nMx_per_100k", 1e5),
         ("qx", "1000qx", 1e3),
         ("qx", "q(x) \u2030", 1e3),

@@ -101,7 +101,9 @@ def test_eurostat(saved, balanced):
 RATES = DEATHS.assign(deaths=PEOPLE["deaths"] / PEOPLE["exposure"])
 
 
-@pytest.mark.parametrize(("header", "scale"), [("Mx", 1), ("Death rate per 100,000", 1e5)])
+@pytest.mark.parametrize(
+    ("header", "scale"), [("Mx", 1), ("Death rate per 100,000", 1e5), ("deaths_per_1000", 1e3)]
+)
 def test_rates_with_exposures(header, scale):
     rates = PEOPLE.assign(deaths=RATES["deaths"] * scale).rename(columns={"deaths": header})
     same(quietly(rates).mortality)
@@ -121,6 +123,7 @@ def test_rates_as_the_human_mortality_database_gives_them(saved, title):
         ("person_days", 365.25, {}),
         ("exposure_months", 12, {"columns": {"exposure": "exposure_months"}}),
         ("Population (thousands)", 1e-3, {}),
+        ("Lives to 100", 1, {"columns": {"exposure": "Lives to 100"}}),
         ("Lives ('000)", 1e-3, {"columns": {"exposure": "Lives ('000)"}}),
     ],
 )
@@ -142,6 +145,17 @@ def test_rates_that_are_not_possible():
         read_surfaces(EXPOSURES, DEATHS)
     war = (PEOPLE["year"] == 2003) & (PEOPLE["sex"] == "male")
     quietly(PEOPLE.assign(deaths=PEOPLE["deaths"] * np.where(war, 8, 3)))
+
+
+def test_deaths_that_stop_before_old_age():
+    doubted("stop at age 74", PEOPLE[PEOPLE["age"] < 75])
+    doubted("stop at age 89", PEOPLE[PEOPLE["age"] == 85].assign(age="85-89"))
+    quietly(PEOPLE, ages=(60, 74))
+
+
+def test_shares_in_good_health():
+    good = PEOPLE[KEYS].assign(respondents=400, share=1.8 - PEOPLE["age"] / 60)
+    doubted("80% are in bad health at age 60", PEOPLE, None, good)
 
 
 def total(table, over, label):

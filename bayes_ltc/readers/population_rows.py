@@ -1,37 +1,26 @@
 """Rows of a population's tables that would count it twice: copies, totals and summary ages."""
 
 import dataclasses
-import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
+from bayes_ltc.readers import life_columns
+from bayes_ltc.readers.totals import says_total
 from bayes_ltc.spec.errors import listing
-from bayes_ltc.tables.categories import key_of, recode
+from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.table import Table
 
-BOTH_SEXES = dict.fromkeys(
-    (
-        *("total", "t", "_t", "both", "both sexes", "both_sexes", "btsx", "b", "all", "all sexes"),
-        *("persons", "all persons", "people", "overall", "combined", "unisex"),
-    ),
-    "both",
-)
-_TOTAL = re.compile(
-    r"\(?(?:(?:grand |sub-?)?totals?|tot|_t|all|overall|both|sum|combined|national|insgesamt"
-    r"|ensemble)(?:[ _,:].*)?\)?|.*[ _]total"
-)
+BOTH_SEXES = dict.fromkeys((*life_columns.BOTH_SEXES, "_t", "both_sexes", "b"), "both")
 
 
 def is_total(table: Table, name: str) -> pd.Series:
     """The cells of a column that stand for all of its other values."""
     labels = table.labels.get(name, {})
-
-    def says_so(cell: str) -> bool:
-        return bool(_TOTAL.fullmatch(key_of(labels.get(cell, cell))))
-
-    return recode(table.text(name), says_so, float) == 1
+    return (
+        recode(table.text(name), lambda cell: says_total(name, labels.get(cell, cell)), float) == 1
+    )
 
 
 def rows_where(table: Table, kept: pd.Series) -> Table:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import bayes_ltc as bl
 from bayes_ltc.readers.surfaces import read_surfaces
 from bayes_ltc.spec.errors import InputError, ResultWarning
 
@@ -315,3 +316,14 @@ def test_real_countries_raise_no_doubt(shared_data, country):
     paths = [shared_data / f"hmd-{country}" / f"{kind}_1x1.txt" for kind in ("Deaths", "Exposures")]
     health = shared_data / "nhis-self-rated-health.csv"
     assert not quietly(*paths, health, years=(1841, 2021)).info.doubts
+
+
+def test_both_sexes_together_are_fitted_and_projected():
+    table = marked(total(PEOPLE, "sex", "Total"))
+    fit = bl.fit(bl.lee_carter(), quietly(table), draws=200)
+    last_year = table[table["year"] == 2005].assign(prevalence=0)
+    found = bl.expectancy(fit, bl.Life(age=60), forecast=bl.Forecast(table="period"))
+    crude = bl.sullivan(last_year)["life_expectancy"][0]
+    assert found["life_expectancy"].mean() == pytest.approx(crude, abs=0.2)
+    with pytest.raises(InputError, match="both sexes together"):
+        bl.expectancy(fit, bl.Life(age=60, sex="male"))

@@ -199,7 +199,7 @@ def _doubt_codes(table: Table, name: str, account: Account) -> None:
         )
 
 
-def _refuse_unreadable(table: Table, name: str, needed: pd.Series) -> None:
+def _refuse_unreadable(table: Table, name: str, needed: pd.Series, remedy: str) -> None:
     values = loose_numbers(table, name)
     if (values >= 0).all():
         return
@@ -213,7 +213,7 @@ def _refuse_unreadable(table: Table, name: str, needed: pd.Series) -> None:
     )
     numbers(table, name, blank=True)
     table.refuse(name, values < 0, "is negative", f"If that is a code for missing, {leave}")
-    table.refuse(name, needed & text.isna(), "is blank", f"Write 0 if there was none, or {leave}")
+    table.refuse(name, needed & text.isna(), "is blank", f"{remedy}, or {leave}")
 
 
 def check_amounts(table: Table, block: Block, amounts: pd.DataFrame, account: Account) -> None:
@@ -226,8 +226,9 @@ def check_amounts(table: Table, block: Block, amounts: pd.DataFrame, account: Ac
         if not block.keys:
             _compare_with_rates(table, amounts, account)
     if not table.layout.drop_invalid:
-        _refuse_unreadable(table, block.events, count.isna() & (exposure != 0))
-        _refuse_unreadable(table, block.exposure, exposure.isna())
+        needed = count.isna() & (exposure != 0)
+        _refuse_unreadable(table, block.events, needed, "Write 0 if there were no events")
+        _refuse_unreadable(table, block.exposure, exposure.isna(), "Fill it in")
         table.refuse(
             block.events,
             (exposure == 0) & (count > 0),

@@ -153,7 +153,7 @@ def moves_of(table: Table) -> list[Move]:
     ]
     moves = [move for move in moves if not re.fullmatch(_EVENTS, move.to)]
     # Without an arrow, time_to_event has the same shape: a state must be known from elsewhere.
-    ends = [end for move in moves for end in move[1:]]
+    ends = [str(end) for move in moves for end in move[1:]]
     moves = [
         move
         for move in moves

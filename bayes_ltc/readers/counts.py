@@ -139,7 +139,8 @@ def _doubt_overlaps(cells: pd.DataFrame, ages: pd.DataFrame, name: str, account:
     ends = ages.loc[cells.index, ["first", "last"]].set_axis(["_first", "_last"], axis=1)
     if not (ends["_last"] > ends["_first"]).any():
         return
-    keys = [key for key in cells if key in STANDARD or cells[key].nunique() <= 2]
+    most = max(2, min(life_columns.MOST_LEVELS, len(cells) // 4))
+    keys = [key for key in cells if key in STANDARD or cells[key].nunique() <= most]
     keys = [key for key in keys if key not in ("age", "count", "exposure")]
     ends["cell"] = cells.groupby(keys, dropna=False).ngroup().to_numpy()
     distinct = ends.drop_duplicates().sort_values(["cell", "_first", "_last"])

@@ -122,7 +122,7 @@ def _summing_levels(search: _Search, name: str) -> list[int]:
     largest = np.argsort(-np.bincount(groups, search.amounts[:, 1]))[:_MOST_GROUPS]
     place = pd.Index(largest).get_indexer(groups)
     rows, grid = (place >= 0) & (codes >= 0), np.zeros((len(largest), 2, size))
-    np.add.at(grid, (place[rows], slice(None), codes[rows]), search.amounts[rows])
+    np.add.at(grid.swapaxes(1, 2), (place[rows], codes[rows]), search.amounts[rows])
     found: list[int] = []
     smaller: list[int] = []
     for level in np.argsort(grid[:, 1].sum(axis=0), kind="stable"):

@@ -93,8 +93,8 @@ def codes_in(values: pd.Series, weights: pd.Series | None = None) -> list[float]
 
 
 def blanking(name: str, codes: Iterable[str]) -> str:
-    """The settings that make these codes blank."""
-    return ", ".join(missing_option(f"{name}={code}") for code in codes)
+    """The setting that makes these codes blank."""
+    return missing_option(*(f"{name}={code}" for code in codes))
 
 
 def _rows(number: int) -> str:

@@ -1,5 +1,7 @@
 """All the columns here are synthetic."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,5 +75,6 @@ def test_a_level_for_unknown_is_doubted_where_its_factor_is_used(word):
     assert counts.table["smoker_ex"].isna().sum() == 1
     (doubt,) = code_doubts(counts.table, ["smoker_ex"])
     assert "in 1 row" in doubt and "with the baseline level" in doubt
-    settled = read_counts(cells([word, "never", "ex", None]), missing=[f"smoker={word}"])
+    (code,) = shlex.split(doubt.split("--missing ")[1].split(" (missing=")[0])
+    settled = read_counts(cells([word, "never", "ex", None]), missing=[code])
     assert settled.info.factors["smoker"] == ("ex", "never")

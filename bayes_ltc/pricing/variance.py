@@ -13,7 +13,7 @@ from bayes_ltc.pricing.valuation import issue_values, premium_draws, streams_of
 from bayes_ltc.projection.expectancy import expected_years, years_by_quantity
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
-from bayes_ltc.projection.results import cautions, future_of
+from bayes_ltc.projection.results import cautions, flag_of, future_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life, Lives, as_list
 from bayes_ltc.spec.policies import Policies, Policy
@@ -46,7 +46,7 @@ def variance_split(
         [_split(futures, life, chosen, size) for life in completed], ignore_index=True
     )
     table.attrs["warnings"] = cautions(futures[0])
-    return table.assign(warning=fit.flag) if fit.flag else table
+    return table.assign(warning=flag) if (flag := flag_of(futures[0])) else table
 
 
 def _split(futures: list[Future], life: Life, chosen: list[Policy], size: int) -> pd.DataFrame:

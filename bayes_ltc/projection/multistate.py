@@ -98,8 +98,8 @@ class MultiStateFuture(Future):
         model, draws = self.model, self.fit.draws
         elapsed = np.arange(self.years_of(life))
         calendar = (life.year or 0) + elapsed
-        cells = {"age": life.age + elapsed, "sex": life.sex, "year": calendar}
-        cells |= covariate_values(model, life.covariates) | {"duration_months": 0}
+        own = {"duration_months": 0, **covariate_values(model, life.covariates)}
+        cells = {"age": life.age + elapsed, "sex": life.sex, "year": calendar, **own}
         design, factors = design_matrix(model, cells), self.stress_factors(len(elapsed))
         frailty, by_band = None, self.band_factors
         if model.variant == "frailty":

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.priors import Prior
 from bayes_ltc.spec.terms import canonical, name_of, powers
 
 type Factors = Mapping[str, tuple[str, ...]]
@@ -44,7 +45,7 @@ def with_factors(model: MultiState, found: Factors) -> MultiState:
     def spelt(terms: Iterable[str]) -> list[str]:
         return [each for term in terms for each in _expanded(term, used)]
 
-    priors = {}
+    priors: dict[str, Prior] = {}
     # A level's own prior comes after its factor's, and so replaces it.
     for key in sorted(model.priors, key=lambda key: key.partition("[")[0] not in used):
         term, bracket, rest = key.partition("[")
@@ -91,7 +92,7 @@ def _indicators(
 
 def covariate_values(model: MultiState, covariates: Mapping[str, float | str]) -> dict[str, float]:
     """The number that each of the model's covariates has in a life."""
-    given, values = dict(covariates), {}
+    given, values = dict(covariates), dict[str, float | str]()
     for factor, levels in model.factors.items():
         values |= _indicators(factor, levels, given)
     owner = {indicator(f, level): f for f, levels in model.factors.items() for level in levels}

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.cell_predictions import Cells, curves_of
-from bayes_ltc.comparison.evidence import MissingData, own_data
+from bayes_ltc.comparison.evidence import MissingData, Seen, own_data
 from bayes_ltc.comparison.outcomes import grouping
 from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.data.counts import Counts
@@ -62,7 +62,7 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     return np.array([likelihoods.panel_segments(*draw, *sampled)[0] for draw in draws])
 
 
-def _multi_state(fit: Fit, data: Data | None) -> _Part:
+def _multi_state(fit: Fit, data: Seen | None) -> _Part:
     model = fit.multi_state()
     free = Parameters.of(model)
     coefficients = _free_values(centred(model, fit.draws, 1)[0], free.placement)

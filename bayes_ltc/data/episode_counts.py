@@ -9,7 +9,7 @@ from bayes_ltc.data import episodes as stays_of
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.columns import column_of
 from bayes_ltc.data.counts import Counts, in_order
-from bayes_ltc.data.episodes import DROP_OPTION, STANDARD, Episodes
+from bayes_ltc.data.episodes import STANDARD, Episodes
 from bayes_ltc.data.labels import refuse_unknown
 from bayes_ltc.data.pieces import cut, cut_at, split
 from bayes_ltc.data.variables import complete, model_columns, needed_columns
@@ -17,6 +17,7 @@ from bayes_ltc.data.visits import firsts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.tables.categories import key_of, recode
+from bayes_ltc.tables.table import DROP_OPTION
 
 EDGES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60)
 """Months at which stays are split whatever the model, so that checks can look at duration."""

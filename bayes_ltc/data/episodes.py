@@ -16,7 +16,6 @@ STANDARD = ("id", "state", "to", "year", "age", "years", "before", "sex", "issue
 DAY = 1 / YEAR_DAYS
 HALF_DAY = DAY / 2
 """The length of a stay that begins and ends on one day."""
-DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python or TOML)"
 
 
 @dataclass(frozen=True, eq=False)

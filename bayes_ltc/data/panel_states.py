@@ -5,7 +5,6 @@ import pandas as pd
 
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.labels import (
     adjacent,
     allowed_states,
@@ -18,6 +17,7 @@ from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.tables.table import DROP_OPTION
 
 
 def _rows(table: pd.DataFrame, mask: np.ndarray) -> str:

@@ -7,10 +7,9 @@ import pandas as pd
 
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.tables.table import column_option
+from bayes_ltc.tables.table import DROP_OPTION, column_option
 
 _COLUMN_OF = {"age": "age", "female": "sex", "trend": "year"}
 _TIME_IN_STATE = re.compile(

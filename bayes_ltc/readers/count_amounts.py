@@ -12,9 +12,8 @@ from bayes_ltc.readers import count_headers as headers
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.numeric import loose_numbers, numbers
-from bayes_ltc.tables.table import Table, as_text, column_option, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, as_text, column_option, rows_of
 
-DROP_OPTION = "--drop-invalid (drop_invalid=True in Python, true in TOML)"
 _UNIT_COLUMNS = ("exposure_unit", "exposure_units", "time_unit", "unit", "units")
 
 
@@ -204,7 +203,7 @@ def _refuse_unreadable(table: Table, name: str, needed: pd.Series, remedy: str) 
     if (values >= 0).all():
         return
     text = table.text(name)
-    leave = f"leave those rows out with {DROP_OPTION}"
+    leave = DROP_OPTION
     table.refuse(
         name,
         needed & values.isna() & text.str.fullmatch(r"(?i)[<≤].*\d|\*+|\[?[xc]\]?|suppressed"),

@@ -12,18 +12,16 @@ from bayes_ltc.data.counts import STANDARD, Counts, in_order
 from bayes_ltc.data.missing_codes import says_unknown
 from bayes_ltc.readers import count_headers as headers
 from bayes_ltc.readers import count_keys, life_columns
-from bayes_ltc.readers.count_amounts import DROP_OPTION, Block, amounts_of, blocks_of, check_amounts
+from bayes_ltc.readers.count_amounts import Block, amounts_of, blocks_of, check_amounts
 from bayes_ltc.readers.omitted_zeros import with_zeros
 from bayes_ltc.readers.totals import says_total, total_rows
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import key_of, recode
 from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, rows_of
 
 COLUMNS = (*STANDARD, "female", "male")
-
-_LEAVE = f"leave those rows out with {DROP_OPTION}"
 
 
 def likeness(table: Table) -> float:
@@ -88,7 +86,7 @@ def _ages(table: Table, account: Account) -> pd.DataFrame:
     unknown = text.isna() | text.isin(list(filter(says_unknown, labels)))
     unknown |= text.str.fullmatch(r"-\d\d?\d?|9{2,3}[789]")
     if not table.layout.drop_invalid or unknown.all():
-        table.refuse("age", unknown, "is blank or unknown", f"Fill it in, or {_LEAVE}")
+        table.refuse("age", unknown, "is blank or unknown", f"Fill it in, or {DROP_OPTION}")
     return count_keys.ages(_with(table, table.frame[~unknown]), account).reindex(text.index)
 
 
@@ -171,7 +169,7 @@ def _without_copies(table: Table, cells: pd.DataFrame, account: Account) -> pd.D
     else:
         account.doubt(
             f"Identical rows were all counted: {rows_of(alike)} of {table.name}. If they are "
-            f"copies, intervals are too narrow: keep one of each with {DROP_OPTION}. If not, add "
+            f"copies, intervals are too narrow: keep one of each with --drop-invalid. If not, add "
             "a column that tells them apart."
         )
     return cells

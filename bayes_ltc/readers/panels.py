@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visits import STANDARD, clock_of, drop, finish, firsts, in_order
 from bayes_ltc.readers import life_columns, visit_deaths
@@ -31,7 +30,7 @@ from bayes_ltc.spec.states import ALIVE
 from bayes_ltc.tables.categories import flags, ids
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, rows_of
 from bayes_ltc.tables.writing import write_table
 
 COLUMNS = (*STANDARD, "date", "birth_date", "female", "male")

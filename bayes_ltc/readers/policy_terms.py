@@ -25,7 +25,7 @@ from bayes_ltc.tables.numeric import loose_numbers
 from bayes_ltc.tables.periods import own_units, periods
 from bayes_ltc.tables.table import Table, as_text, column_option, missing_option, rows_of
 
-DROP_OPTION = "--drop-invalid (layout={'drop_invalid': True} in Python)"
+_DROP_IN_LAYOUT = "--drop-invalid (layout={'drop_invalid': True} in Python)"
 ENDLESS = ("limit_months", "term_years", "premium_years")
 """Fields that may have no end."""
 
@@ -51,7 +51,9 @@ class Terms:
     def reject(self, name: str, rows: pd.Series, problem: str, remedy: str = "Mend it") -> None:
         """Refuse rows that are incomplete or impossible, unless the layout says to drop them."""
         if not self.table.layout.drop_invalid:
-            self.table.refuse(name, rows, problem, f"{remedy}, or leave it out with {DROP_OPTION}")
+            self.table.refuse(
+                name, rows, problem, f"{remedy}, or leave it out with {_DROP_IN_LAYOUT}"
+            )
         elif rows.any():
             self.invalid[f"{name} {problem}"] = rows
 

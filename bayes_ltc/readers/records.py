@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.info import Unit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.dates import dates, year_of_days
 from bayes_ltc.tables.headers import squash
-from bayes_ltc.tables.table import Table, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, rows_of
 
 DEATHS = ("dead", "death", "died", "deceased", "dth", "décès", "tod", "verstorben")
 

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.visits import clock_of, drop, firsts, in_order, people_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.states import ALIVE, EITHER
 from bayes_ltc.tables.dates import YEAR_DAYS
-from bayes_ltc.tables.table import Table, column_option, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, column_option, rows_of
 
 ROUNDING = 1e-9
 DAY = 1 / YEAR_DAYS

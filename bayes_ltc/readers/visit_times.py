@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.readers.count_headers import own_header, unit_of, words_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
@@ -12,7 +11,7 @@ from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.dates import dates, days_of_parts, year_of_days
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.numeric import loose_numbers, numbers, parse_numbers
-from bayes_ltc.tables.table import Table, column_option, missing_option, rows_of
+from bayes_ltc.tables.table import DROP_OPTION, Table, column_option, missing_option, rows_of
 
 AGE_CODES = (0, 88, 97, 98, 99)
 """Codes for an unknown age that are also ages."""

@@ -23,6 +23,9 @@ def as_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
+DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python or TOML)"
+
+
 def column_option(ours: str) -> str:
     return f"--column {ours}=THEIRS (columns={{'{ours}': 'THEIRS'}} in Python, [columns] in TOML)"
 

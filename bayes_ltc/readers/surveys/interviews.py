@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayes_ltc.data import visits
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.episodes import DROP_OPTION
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
@@ -15,7 +14,7 @@ from bayes_ltc.spec.states import ALIVE
 from bayes_ltc.tables.categories import ids
 from bayes_ltc.tables.dates import days_of_parts, year_of_days
 from bayes_ltc.tables.numeric import parse_numbers
-from bayes_ltc.tables.table import Table
+from bayes_ltc.tables.table import DROP_OPTION, Table
 
 MID_MONTH = 15
 _GROSS_DAYS = 366

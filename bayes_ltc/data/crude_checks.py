@@ -1,6 +1,7 @@
 """Setting a data set's crude rates and times against what is possible for people."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class Finding(NamedTuple):
     of_units: bool = True
 
 
-class Events(NamedTuple):
+@dataclass(frozen=True)
+class Events:
     """The events in some cells, and their years at risk."""
 
     count: float
@@ -87,14 +89,6 @@ def _fractional(values: pd.Series) -> float:
     return float((values[values > 0] % 1 > 0).mean())
 
 
-def _shares_counts(table: pd.DataFrame) -> bool:
-    """Whether the exits of a state have the same count, as they should have the same exposure."""
-    keys = [name for name in table if name not in ("to", "count", "exposure")]
-    cells = table[table["count"] > 0].groupby(keys, dropna=False)
-    kinds = cells[["to", "count", "exposure"]].nunique().query("to > 1")
-    return len(kinds) >= 5 and ((kinds["count"] == 1) & (kinds["exposure"] > 1)).mean() > 0.8
-
-
 def _ignores_exposure(table: pd.DataFrame) -> bool:
     """Whether the counts lie much nearer to a line in age than the crude rates do."""
     # Where most cells have one event or none, the counts are alike whatever the exposure.
@@ -109,18 +103,8 @@ def _ignores_exposure(table: pd.DataFrame) -> bool:
     return bool(scatter[1] > 3 * scatter[0] + 1)
 
 
-def _columns(table: pd.DataFrame) -> Iterator[Finding]:
-    """Counts and exposures that are something else."""
+def _rates_as_counts(table: pd.DataFrame) -> Iterator[Finding]:
     counts, exposures = table["count"][table["count"] > 0], table["exposure"]
-    if counts.sum() > exposures.sum():
-        certain = _shares_counts(table)
-        if certain or (_fractional(exposures) == 0 and _fractional(counts) > 0.5):
-            text = (
-                f"The columns count and exposure seem to be swapped: there are {counts.sum():,.0f} "
-                f"events in {exposures.sum():,.0f} years, and the events look like years at risk. "
-                f"If so, give {_SWAP}."
-            )
-            yield Finding(text, certain)
     if len(counts) >= 3 and _fractional(counts) > 0.7:
         per_head = exposures.nunique() == 1 and exposures.iloc[0] <= 1
         tiny = (counts < 1).mean() > 0.9 and exposures.median() > 10
@@ -288,7 +272,7 @@ def _findings(
 ) -> Iterator[Finding]:
     """The most telling come first."""
     if isinstance(data, Counts):
-        yield from _columns(counts.table)
+        yield from _rates_as_counts(counts.table)
     elif isinstance(data, Panel) and _since_entry(data.table):
         yield from _follow_up(data.table, model)
     slow, fast = _remedies(data)

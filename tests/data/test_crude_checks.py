@@ -74,7 +74,9 @@ def test_exposures_in_thousands_are_caught(name):
 def test_swapped_columns_are_caught_and_the_advice_settles_it(name):
     model, table = SETS[name]
     swap = {"count": "exposure", "exposure": "count"}
-    assert "seem to be swapped" in said(model, table.rename(columns=swap))
+    assert "--column count=exposure --column exposure=count" in said(
+        model, table.rename(columns=swap)
+    )
     assert checked(model, table.rename(columns=swap), columns=swap) == ([], [])
 
 

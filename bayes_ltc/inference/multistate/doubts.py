@@ -18,7 +18,7 @@ from bayes_ltc.inference.multistate.identification import (
 )
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.prior_conflict import prior_conflicts
-from bayes_ltc.inference.multistate.unseen import unseen
+from bayes_ltc.inference.multistate.unseen import unobserved, unseen_transitions
 from bayes_ltc.posterior.draws import Draws
 from bayes_ltc.spec.errors import warn
 from bayes_ltc.spec.multistate import MultiState
@@ -50,8 +50,8 @@ class Doubts:
         for text in given.info.doubts:
             warn(text)
         self.tell([*doubts, *code_doubts(given.table, self.model.covariates)], notes)
-        lacking, rare, self._explained = unseen(self.model, self.used, self.cells, bool(doubts))
-        self.tell([*lacking, *confounded(self.model, self.cells)], rare)
+        lacking, self._explained = unobserved(self.model, self.used, self.cells)
+        self.tell([*lacking, *confounded(self.model, self.cells)])
         if doubts:
             self._explained = set(self.model.transitions)
 
@@ -62,7 +62,9 @@ class Doubts:
         if news := [name for name in self.unidentified if name not in self._explained]:
             self.tell([unidentified_doubt(news)])
         self._explained |= set(self.unidentified)
-        self.tell(prior_conflicts(information, self.cells, self._explained))
+        unseen = unseen_transitions(self.model, self.cells)
+        self.tell(notes=[text for name, text in unseen.items() if name not in self._explained])
+        self.tell(prior_conflicts(information, self.cells, {*self._explained, *unseen}))
 
     def check_answer(self, draws: Draws, periods: int) -> None:
         """What only the draws show."""

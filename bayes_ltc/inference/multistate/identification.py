@@ -119,7 +119,7 @@ def unidentified(information: Information, panel: Panel, cells: Counts) -> list[
     for s in np.flatnonzero(default & (error > _CLEAR) & (moves * (1 + 3 * error) > 1)):
         if found[s]:
             continue
-        change = profile.follow(s, np.log(max(_FAR, _MOVES_A_GAP / moves[s])))
+        change = profile.follow(int(s), np.log(max(_FAR, _MOVES_A_GAP / moves[s])))
         if change is not None:
             found[s] = True
             found |= default & (change > np.log(_FAR) / 2) & (events > 1)

@@ -3,16 +3,18 @@
 import numpy as np
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.plausibility import deaths_of
 from bayes_ltc.inference.multistate.count_totals import transition_of
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.unseen import has_own_prior
 from bayes_ltc.posterior.design import design_matrix
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.multistate import Coefficient, MultiState
+from bayes_ltc.spec.states import ends
 
 _SURPRISE, _GROSS_SURPRISE, _PULL = 3.5, 5.0, 0.5
 _MISPLACED_SURPRISE, _MISPLACED_PULL = 2.5, 1.0
-"""A default prior at an age that the data never reach acts through the slope, and bends it."""
+"""The default prior of mortality, at an age that the data never reach, bends the slope."""
 _MOST_NAMED = 3
 
 
@@ -41,6 +43,11 @@ def _prior_sds(information: Information) -> np.ndarray:
 
 def _is_own(model: MultiState, coefficient: Coefficient) -> bool:
     return any(has_own_prior(model, coefficient.term, each) for each in coefficient.transitions)
+
+
+def _is_default_mortality(model: MultiState, coefficient: Coefficient) -> bool:
+    dies = ends(coefficient.transitions[0])[1] in deaths_of(model)
+    return dies and coefficient.term == "intercept" and not _is_own(model, coefficient)
 
 
 def _misplaced(model: MultiState, cells: Counts) -> bool:
@@ -90,8 +97,8 @@ def prior_conflicts(information: Information, cells: Counts, skip: set[str]) -> 
     standard = len(sd) > 2 and all(_is_own(model, each) for each in coefficients)
     far = (surprise > (_GROSS_SURPRISE if standard else _SURPRISE)) & (pull > _PULL)
     if _misplaced(model, cells):
-        default = np.array([not _is_own(model, each) for each in coefficients])
-        far |= default & (surprise > _MISPLACED_SURPRISE) & (pull > _MISPLACED_PULL)
+        levels = np.array([_is_default_mortality(model, each) for each in coefficients])
+        far |= levels & (surprise > _MISPLACED_SURPRISE) & (pull > _MISPLACED_PULL)
     worst = [k for k in np.argsort(-surprise) if far[k] and set(coefficients[k].transitions) - skip]
     if not worst:
         return []

@@ -37,23 +37,23 @@ def _never_seen(model: MultiState, states: list[str]) -> str:
     )
 
 
-def unseen(
-    model: MultiState, data: Counts | Panel, cells: Counts, deaths_doubted: bool
-) -> tuple[list[str], list[str], set[str]]:
-    """Doubts, notes, and the transitions that have been spoken of.
+def _totals(model: MultiState, cells: Counts, column: str) -> dict[str, float]:
+    sums = np.bincount(transition_of(model, cells.table), cells.table[column], len(model.pairs))
+    return dict(zip(model.transitions, sums, strict=True))
 
-    A rate whose prior the user gave earns only a note. Data without any death are `conform`'s to
-    speak of.
+
+def unobserved(
+    model: MultiState, data: Counts | Panel, cells: Counts
+) -> tuple[list[str], set[str]]:
+    """Doubts about rates that only default priors decide, and the transitions spoken of.
+
+    Data without any death are `conform`'s to speak of.
     """
-    place, size = transition_of(model, cells.table), len(model.transitions)
-    events, years = (
-        dict(zip(model.transitions, np.bincount(place, cells.table[column], size), strict=True))
-        for column in ("count", "exposure")
-    )
+    events, years = _totals(model, cells, "count"), _totals(model, cells, "exposure")
     deaths = {name for name in model.transitions if model.kind_of(name) == "mortality"}
     told = set() if any(events[name] for name in deaths) else deaths
     guessed = [name for name in model.transitions if not has_own_prior(model, "intercept", name)]
-    doubts, notes = [], []
+    doubts = []
     never = states_never_seen(model, data)
     if never := [state for state in never if any(state in ends(name) for name in guessed)]:
         doubts.append(_never_seen(model, never))
@@ -65,16 +65,19 @@ def unseen(
             "rates from a standard (--standard, or credibility in Python)."
         )
         told |= set(idle)
-    for name in (name for name in model.transitions if not events[name] and name not in told):
-        if deaths_doubted and name in deaths:
-            continue
+    return doubts, told
+
+
+def unseen_transitions(model: MultiState, cells: Counts) -> dict[str, str]:
+    """A note on each transition without an event."""
+    events, years = _totals(model, cells, "count"), _totals(model, cells, "exposure")
+    notes = {}
+    for name in (name for name in model.transitions if not events[name]):
         usual = np.exp(model.prior_of(Coefficient("intercept", (name,))).mean)
-        if years[name] * usual < _TELLING:
-            notes.append(f"No {name} transition was seen, so its prior decides its rate.")
-        else:
-            told.add(name)
-            notes.append(
-                f"No {name} transition was seen in {years[name]:,.0f} years at risk, which pulls "
-                "its rate towards nothing. Check that such moves were recorded."
-            )
-    return doubts, notes, told
+        notes[name] = (
+            f"No {name} transition was seen, so its prior decides its rate."
+            if years[name] * usual < _TELLING
+            else f"No {name} transition was seen in {years[name]:,.0f} years at risk, which pulls "
+            "its rate towards nothing. Check that such moves were recorded."
+        )
+    return notes

@@ -57,6 +57,8 @@ def reopened(fit: Fit) -> Data:
     if record.kind == "published" or (record.kind == "prior" and record.data.source is None):
         raise InputError(f"a {record.kind} set holds no data: give some ({_GIVE_DATA})")
     need = f"this needs the original data, which the fit does not hold: give them ({_GIVE_DATA})"
+    if record.shareable:
+        need = need.replace("the fit", "a shareable fit")
     if (source := record.data.source) is None:
         raise MissingData(need)
     try:

@@ -12,7 +12,7 @@ from bayes_ltc.comparison.cell_predictions import Cells, curves_of
 from bayes_ltc.comparison.evidence import MissingData, Seen, own_data
 from bayes_ltc.comparison.outcomes import grouping
 from bayes_ltc.comparison.verdicts import finished
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
@@ -55,8 +55,7 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     """The likelihood that was sampled, which is cheap enough to take at every draw."""
     model, sampler = fit.multi_state(), fit.record.sampler
     periods, group = period_count(model, panel), bool(sampler and sampler.group_intervals)
-    assert isinstance(fit.cells, Counts)
-    events = events_by_period(model, fit.cells, periods)
+    events = events_by_period(model, midpoint_counts(panel, model, strict=False), periods)
     sampled = panel_likelihood(model, panel, events, coefficients.mean(axis=0), group=group)[0]
     draws = zip(*centred(model, fit.draws, periods), strict=True)
     return np.array([likelihoods.panel_segments(*draw, *sampled)[0] for draw in draws])

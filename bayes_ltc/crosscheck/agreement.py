@@ -72,6 +72,8 @@ def _data_of(fit: Fit, data: Data | None) -> Data:
         return data
     if cells := stored_cells(fit):
         return cells
+    if fit.record.shareable:
+        raise InputError("a shareable fit has no cells: give the data that it was fitted to")
     raise InputError(
         "a fit holds no person's records, and the likelihood of this one needs them: give the "
         "panel or episodes that it was fitted to as data"
@@ -167,5 +169,7 @@ def cross_check(fit: Fit, data: Data | None = None) -> Agreement:
     for name in {"age", "year"} & set(table):
         if (table[name].dropna() % 1 == 0).all():
             table[name] = table[name].astype("Int64")
-    notes = [*([] if fit.converged else [fit.verdict]), *sides.notes]
+    notes = [*([] if fit.converged else [fit.verdict]), *fit.record.all_doubts, *sides.notes]
+    if fit.record.all_doubts:
+        table = table.assign(warning=fit.flag)
     return Agreement(table, agrees, verdict, tuple(notes))

@@ -14,6 +14,7 @@ from bayes_ltc.projection.results import for_lives, future_of, labelled, with_wa
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import Surface
+from bayes_ltc.spec.limits import check_product
 from bayes_ltc.spec.lives import Life, Lives
 
 _AGE, _AGE_STATE = ("attained_age",), ("attained_age", "in_state")
@@ -46,6 +47,8 @@ def _rate_names(future: Future) -> list[str]:
 def _multi_state_curves(future: Future, life: Life) -> xr.Dataset:
     graph = future.graph
     disabled = among(graph, graph.disabled)
+    curves = len(graph.transitions) + 3 * len(graph.live_states)
+    check_product(ages=future.years_of(life), curves=curves, draws=future.size)
     chance, _ = _by_age(future, life)
     stopped = future.map(
         life, lambda rates: occupancy(future, life, absorbed(future, rates, disabled))[0]
@@ -184,6 +187,7 @@ def forecast_rates(
     if not len(at) or not len(when):
         raise InputError("give at least one age and one year")
     future.check_reach(Life(age=int(at.min()), year=int(when.max())), int(at.max()))
+    check_product(years=len(when), ages=len(at), sexes=len(sexes), draws=future.size)
     pairs = np.repeat(at, len(when)), np.tile(when, len(at))
     rates = np.stack([future.surface(surface, sex, *pairs) for sex in sexes])
     variables = {

@@ -27,7 +27,7 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import Policy
 
 _USUAL_AGE = 65
-NO_PANEL = "It needs the people's records, which a fit does not hold; give them with --data."
+NO_PANEL = "It needs the original data, which this fit does not hold; give them with --data."
 FEATURED = 4
 """Curves, reserves and stresses are for this many lives; the answer is for all of them."""
 

@@ -41,6 +41,11 @@ def test_every_command_warns_and_marks_its_rows(cli, command):
     assert all("doubtful" in row["warning"] for row in json.loads(done.stdout))
 
 
+def test_a_cross_check_is_marked(cli):
+    done = cli("crosscheck", "--fit", "fit.nc", "--format", "json")
+    assert all("doubtful" in row["warning"] for row in json.loads(done.stdout))
+
+
 def test_a_doubtful_standard_makes_a_doubtful_fit(cli):
     done = cli("fit", "example:hrs-1998-2010", "--standard", "fit.nc", "-o", "new.nc")
     assert f"Warning: {DOUBT}" in done.stderr

@@ -56,7 +56,15 @@ def test_it_reports_and_refuses_what_needs_the_data(shared, cli):
     assert "This is a shareable fit" in page.read_text("utf-8")
     done = cli("check", shared)
     assert done.exit_code == 2
-    assert "needs the original data" in done.stderr
+    assert "needs the original data, which a shareable fit" in done.stderr
+    assert "Lee-Carter has no" not in page.read_text("utf-8")
+    assert "a shareable fit" in cli("crosscheck", "--fit", shared).stderr
+
+
+def test_the_data_can_be_given_again(shared, private):
+    data = bl.example("synthetic-panel")
+    ours, whole = (bl.prior_sensitivity(fit, data) for fit in (bl.load(shared), private))
+    assert list(ours["likelihood"]) == list(whole["likelihood"])
 
 
 def test_lee_carter_keeps_its_tables_and_says_so(lee_carter_fit, tmp_path):

@@ -53,6 +53,8 @@ def _rates(subject: Subject) -> Picture:
     caption = "Crude and fitted rates. Each fitted rate is averaged over the crude rate's cells."
     if subject.published:
         caption = "The published rates in the last observed period."
+    elif fit.cells is None:
+        caption = "The fitted rates in the last observed period."
     elif fit.record.kind == "panel" and model.likelihood == "exact":
         caption = (
             "Fitted rates, and crude ones that date each change midway between visits. Those miss "

@@ -167,5 +167,7 @@ def variants(subject: Subject) -> Judged:
         return _published(subject)
     if isinstance(model, MultiState) and isinstance(cells, Counts):
         return _classical(subject, model, cells)
+    if isinstance(model, MultiState):
+        return _not_run(f"A shareable fit has no cells on which to compare variants. {_RIVALS}")
     text = f"Lee-Carter has no static, trend and frailty variants. {_RIVALS}"
     return Section(_TITLE, [text]), []

@@ -76,6 +76,15 @@ def pairs(texts: list[str] | None, option: str) -> list[tuple[str, str]]:
     return [(name.strip(), value.strip()) for name, _, value in found]
 
 
+def mapping(texts: list[str] | None, option: str) -> dict[str, str]:
+    """Pairs in which no name has two values."""
+    found: dict[str, str] = {}
+    for name, value in pairs(texts, option):
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} twice, as {found[name]} and as {value}")
+    return found
+
+
 def number(text: str, option: str) -> float:
     try:
         return float(text)
@@ -87,7 +96,9 @@ def _by_state(text: str, option: str) -> float | dict[str, float]:
     """A number, or numbers by state written as ``D=3000,MD=4000``."""
     if "=" not in text:
         return number(text, option)
-    return {state: number(value, option) for state, value in pairs(text.split(","), option)}
+    return {
+        state: number(value, option) for state, value in mapping(text.split(","), option).items()
+    }
 
 
 @dataclass
@@ -116,7 +127,7 @@ class LayoutOptions:
         names = {"column": "columns", "state_label": "states", "sex_label": "sexes"}
         for option, key in (names | {"variable": "variables"}).items():
             if option in found:
-                found[key] = dict(pairs(found.pop(option), f"--{option.replace('_', '-')}"))
+                found[key] = mapping(found.pop(option), f"--{option.replace('_', '-')}")
         return found
 
 
@@ -171,9 +182,7 @@ class ModelOptions:
     def changes(self) -> dict[str, Any]:
         found = {name: value for name, value in given(self).items() if name != "model"}
         if self.duration_months:
-            edges = pairs(self.duration_months, "--duration-months")
-            if len(dict(edges)) < len(edges):
-                raise InputError("give --duration-months once for each state, as in D=1,3,6")
+            edges = mapping(self.duration_months, "--duration-months").items()
             found["duration_months"] = {state: text.split(",") for state, text in edges}
         return {"terms" if name == "term" else name: value for name, value in found.items()}
 

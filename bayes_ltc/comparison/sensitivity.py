@@ -216,15 +216,15 @@ def prior_sensitivity(
         ``shift`` is the derivative of the posterior mean in the priors' power, in posterior SDs.
         ``diagnosis`` puts them in words. ``attrs`` has the ``verdict`` and ``warnings``.
     """
-    notes = []
+    notes, seen = [], None
     try:
-        data = own_data(fit, data, "prior sensitivity")
+        seen = own_data(fit, data, "prior sensitivity")
     except MissingData as error:
         notes.append(f"Sensitivity to the likelihood is blank, because {error}.")
-    if isinstance(fit.model, LeeCarter) and isinstance(data, Surfaces):
-        parts = list(_lee_carter(fit, fit.model, data))
+    if isinstance(fit.model, LeeCarter) and isinstance(seen, Surfaces):
+        parts = list(_lee_carter(fit, fit.model, seen))
     else:
-        parts = [_multi_state(fit, data)]
+        parts = [_multi_state(fit, seen)]
     if result is not None:
         parts = [_whole(parts, fit, result)]
         notes += result.attrs.get("warnings", [])

@@ -15,7 +15,7 @@ from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.results import cautions, flag_of, future_of
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.lives import Life, Lives, as_list
+from bayes_ltc.spec.lives import Life, Lives, as_list, columns_of
 from bayes_ltc.spec.policies import Policies, Policy
 
 _PATHS = 8
@@ -42,14 +42,17 @@ def variance_split(
     futures = [future_of(fit, basis, replicate) for replicate in range(_PATHS)]
     chosen = policy_list(fit, policies)
     completed = [futures[0].complete(life) for life in as_list(lives)]
+    described = zip(completed, columns_of(completed), strict=True)
     table = pd.concat(
-        [_split(futures, life, chosen, size) for life in completed], ignore_index=True
+        [_split(futures, *life, chosen, size) for life in described], ignore_index=True
     )
     table.attrs["warnings"] = cautions(futures[0])
     return table.assign(warning=flag) if (flag := flag_of(futures[0])) else table
 
 
-def _split(futures: list[Future], life: Life, chosen: list[Policy], size: int) -> pd.DataFrame:
+def _split(
+    futures: list[Future], life: Life, labels: dict[str, Any], chosen: list[Policy], size: int
+) -> pd.DataFrame:
     first = futures[0]
     streams = streams_of(first, life, chosen)
     issues = [issue_values(each, life, streams) for each in futures]
@@ -88,5 +91,5 @@ def _split(futures: list[Future], life: Life, chosen: list[Policy], size: int) -
             "share": share,
             "share_mc_error": batch_error(terms - np.outer(share, terms.sum(axis=0))) / total,
         }
-        rows.append(pd.DataFrame({"quantity": quantity, **life.columns(), "size": size, **columns}))
+        rows.append(pd.DataFrame({"quantity": quantity, **labels, "size": size, **columns}))
     return pd.concat(rows)

@@ -18,7 +18,7 @@ from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.limits import check_product
-from bayes_ltc.spec.lives import Life, Lives, as_list
+from bayes_ltc.spec.lives import Life, Lives, as_list, columns_of
 
 
 def future_of(fit: Fit, basis: Mapping[str, Any] | Basis, replicate: int = 0) -> Future:
@@ -85,7 +85,7 @@ def for_lives(future: Future, lives: Lives, work: Callable[[Life], xr.Dataset]) 
     """One life's result with its columns as coordinates, or a list's along the dim ``life``."""
     completed = [future.complete(life) for life in as_list(lives)]
     parts = _aligned(completed, work)
-    columns = [life.columns() for life in completed]
+    columns = columns_of(completed)
     if isinstance(lives, Life):
         return with_warnings(future, parts[0].assign_coords(columns[0]))
     names = dict.fromkeys(name for each in columns for name in each)

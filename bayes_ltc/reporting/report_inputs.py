@@ -22,7 +22,7 @@ from bayes_ltc.reporting.labels import life_names
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.factors import named_levels
-from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
+from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life, columns_of
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import Policy
 
@@ -75,7 +75,7 @@ class Subject:
         future = future_of(self.fit, self.basis)
         self.lives = [future.complete(life) for life in self.lives]
         self.graph = future.graph
-        self.names = life_names([life.columns() for life in self.lives])
+        self.names = life_names(columns_of(self.lives))
         if len(set(self.names)) < len(self.names):
             raise InputError("the same life is listed twice")
 

@@ -84,8 +84,8 @@ class Life(Spec):
                 raise ValueError(f"shares of states must be at least 0 and sum to 1: {self.state}")
         return self
 
-    def columns(self) -> dict[str, Any]:
-        """The life as columns of a result table."""
+    def columns(self, *, timed: bool = False) -> dict[str, Any]:
+        """The life as columns of a result table; ``timed`` shows even 0 months in its state."""
         state = self.state
         if isinstance(state, dict):
             state = " + ".join(f"{share:g} {name}" for name, share in state.items())
@@ -93,7 +93,7 @@ class Life(Spec):
             "age": self.age,
             "sex": self.sex,
             "state": state,
-            "months_in_state": self.months_in_state or None,
+            "months_in_state": self.months_in_state or (0 if timed else None),
             "year": self.year,
         }
         values |= {"max_age": self.max_age, **self.covariates}
@@ -118,6 +118,12 @@ def life_grid(
         for own in itertools.product(*fields.values())
         for extra in itertools.product(*covariates.values())
     ]
+
+
+def columns_of(lives: Sequence[Life]) -> list[dict[str, Any]]:
+    """Each life's columns. Beside an old claim, a new one shows its 0 months."""
+    timed = any(life.months_in_state for life in lives)
+    return [life.columns(timed=timed) for life in lives]
 
 
 def as_list(lives: Lives) -> list[Life]:

@@ -210,3 +210,14 @@ def test_the_demo_prints_results_and_writes_reports(cli, tmp_path):
     assert result.exit_code == 0
     assert result.stdout.count("has converged") == 2 and "SYNTHETIC" in result.stdout
     assert len(list(tmp_path.glob("*.html"))) == 2
+
+
+def test_one_name_is_not_given_two_values(cli):
+    done = cli("price", "published:li-2017/static", "--monthly-benefit", "D=1,D=2")
+    assert done.exit_code == 2 and "--monthly-benefit gives D twice, as 1 and as 2" in done.stderr
+
+
+def test_a_new_claim_shows_its_0_months_beside_an_old_one(cli):
+    lives = ("--sex", "male", "--state", "D", "--months-in-state", 0, "--months-in-state", 9)
+    done = cli("price", "published:li-2017/static", *lives, "--product", "ltc", "--format", "json")
+    assert [row["months_in_state"] for row in json.loads(done.stdout)] == [0, 9]

@@ -11,6 +11,7 @@ from bayes_ltc.reporting.policy_wording import interest_in_words, policy_in_word
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.lives import columns_of
 from bayes_ltc.spec.multistate import MultiState
 
 _SIDE_BY_SIDE = 3
@@ -18,7 +19,7 @@ _SIDE_BY_SIDE = 3
 
 def _common(subject: Subject) -> str:
     """What all the lives share, which their names therefore leave out."""
-    columns = [life.columns() for life in subject.lives]
+    columns = columns_of(subject.lives)
     shared = {k: v for k, v in columns[0].items() if all(c.get(k) == v for c in columns)}
     wording = {"state": "in state {}", "year": "on 1 January {}", "max_age": "followed to age {}"}
     parts = [

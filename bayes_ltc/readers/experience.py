@@ -174,7 +174,8 @@ def read_experience(
         stays["age"] = stays["year"] - stays.pop("birth")
     stays = stays.iloc[np.lexsort((pd.factorize(stays["id"], sort=True)[0], stays["id"].str.len()))]
 
-    account.note("A claim's start_date is taken to be the onset of disability.")
+    if months:
+        account.note("A claim's start_date is taken to be the onset, not the end of the wait.")
     if waiting_months != 0:
         checks.doubt_hidden_wait(stays, months, account)
     checks.doubt_quiet_ends(stays, account)

@@ -53,6 +53,19 @@ def test_fits_stored_in_format_1_still_open_and_give_their_results(row):
     assert len(fit.summary()) == row.parameters
 
 
+def test_a_fit_stored_in_format_2_still_opens_and_gives_its_results():
+    folder = STORED.with_name("format-2")
+    fit, (row,) = (
+        bl.load(folder / "synthetic-claims.nc"),
+        pd.read_csv(folder / "results.csv").values,
+    )
+    life = bl.Life(age=80, sex="male", state="D", months_in_state=9, covariates={"plan": row[0]})
+    assert fit.model.bands_of("D") == (0, 3, 6, 12) and fit.record.kind == "episodes"
+    with pytest.warns(bl.ResultWarning, match="NOT converged"):
+        assert bl.price(fit, life)["ltc"].mean() == pytest.approx(row[1], rel=1e-9)
+    assert (fit.cells.digest, len(fit.summary())) == (row[2], row[3])
+
+
 @pytest.fixture
 def saved(hrs_fit, tmp_path):
     hrs_fit.save(tmp_path / "fit.nc")

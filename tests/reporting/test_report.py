@@ -211,3 +211,15 @@ def test_the_command_takes_price_options_and_never_loads_pymc(hrs_fit, read, tmp
     expected = bl.price(hrs_fit.thin(100), bl.Life(age=90, sex="f"), bl.LTC(waiting_months=6))
     sheet = read(tmp_path / "r.html").sheet("Premiums")
     pd.testing.assert_series_equal(sheet["mean"], bl.summarise(expected)["mean"])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
+def test_a_factor_is_named_by_its_level_from_fit_to_report(cli, tmp_path):
+    model = bl.three_state(terms=["age", "female", "plan"], duration_months={"D": [3, 12]})
+    fit = bl.fit(model, bl.example("insurer")).thin(200)
+    baseline, level, *_ = fit.model.factors["plan"]
+    bl.report(fit, tmp_path / "report.html", workbook=False)
+    assert f"with plan {baseline}" in (tmp_path / "report.html").read_text("utf-8")
+    fit.save(path := tmp_path / "fit.nc")
+    done = cli("expectancy", path, "--covariate", f"plan={level.upper()}")
+    assert done.exit_code == 0 and level.upper() in done.stdout

@@ -22,8 +22,11 @@ def _common(subject: Subject) -> str:
     columns = columns_of(subject.lives)
     shared = {k: v for k, v in columns[0].items() if all(c.get(k) == v for c in columns)}
     wording = {"state": "in state {}", "year": "on 1 January {}", "max_age": "followed to age {}"}
+    wording["months_in_state"] = "{} months after entering it"
     parts = [
-        wording[name].format(value) if name in wording else f"with {name} {value:.4g}"
+        wording[name].format(value)
+        if name in wording
+        else f"with {name} {value:{'' if isinstance(value, str) else '.4g'}}"
         for name, value in shared.items()
         if name not in ("age", "sex")
     ]

@@ -163,10 +163,6 @@ def finish_reading(stays: pd.DataFrame, account: Account, qualifying_months: int
         # A wait of whole months ends during a day, which a date cannot show.
         stays = after_wait(stays, (stays["before"] > months / 12 - DAY).to_numpy(), months)
         stays = drop(stays, (stays["years"] == 0).to_numpy(), account, "within the wait")
-        account.note(
-            f"Only claims that lasted {months} months are recorded: inception is the rate of "
-            "those, and a shorter disability counts as healthy time."
-        )
     found = finish(stays, account)
     # Dates and ages have no unit to mistake.
     unit = "years" if "year" in stays else found.info.time_unit

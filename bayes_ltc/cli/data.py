@@ -72,7 +72,7 @@ def prepare(
     """Make a panel or episodes of a survey's or an insurer's files, and account for each record."""
     from bayes_ltc.datasets.examples import example_table, open_data
     from bayes_ltc.readers.panels import write_panel
-    from bayes_ltc.readers.write_episodes import write_episodes
+    from bayes_ltc.readers.stays.write_episodes import write_episodes
     from bayes_ltc.tables.atomic import check_writable
     from bayes_ltc.tables.writing import write_table
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.readers.experience import read_experience
-from bayes_ltc.readers.write_episodes import as_dates
+from bayes_ltc.readers.stays.write_episodes import as_dates
 from bayes_ltc.tables.dates import days_of_year
 
 START, END = "2010-01-01", "2024-12-31"

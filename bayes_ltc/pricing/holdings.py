@@ -11,9 +11,9 @@ import pandas as pd
 from bayes_ltc.pricing.streams import Stream
 from bayes_ltc.pricing.valuation import streams_of
 from bayes_ltc.projection.future import Future
-from bayes_ltc.readers.places import are_places
+from bayes_ltc.readers.contracts.places import are_places
+from bayes_ltc.readers.contracts.policy_headers import COLUMNS
 from bayes_ltc.readers.policies import LEVEL
-from bayes_ltc.readers.policy_headers import COLUMNS
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.limits import MAX_LIVES, check_limit

@@ -10,11 +10,12 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import STANDARD, Counts, in_order
 from bayes_ltc.data.missing_codes import says_unknown
-from bayes_ltc.readers import count_headers as headers
-from bayes_ltc.readers import count_keys, life_columns
-from bayes_ltc.readers.count_amounts import Block, amounts_of, blocks_of, check_amounts
-from bayes_ltc.readers.omitted_zeros import with_zeros
-from bayes_ltc.readers.totals import says_total, total_rows
+from bayes_ltc.readers.cells import count_headers as headers
+from bayes_ltc.readers.cells import count_keys
+from bayes_ltc.readers.cells.count_amounts import Block, amounts_of, blocks_of, check_amounts
+from bayes_ltc.readers.cells.omitted_zeros import with_zeros
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.totals import says_total, total_rows
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import key_of, recode

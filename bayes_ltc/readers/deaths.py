@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers import surface_doubts
-from bayes_ltc.readers.header_parts import per_person, split_scale
-from bayes_ltc.readers.surface_cells import (
+from bayes_ltc.readers.columns.header_parts import per_person, split_scale
+from bayes_ltc.readers.populations import surface_doubts
+from bayes_ltc.readers.populations.surface_cells import (
     KEYS,
     ages_of,
     cells_of,
@@ -18,8 +18,8 @@ from bayes_ltc.readers.surface_cells import (
     wanted_cells,
     years_of,
 )
-from bayes_ltc.readers.surface_columns import Column, amount_columns, columns_of
-from bayes_ltc.readers.surface_grid import surface_of
+from bayes_ltc.readers.populations.surface_columns import Column, amount_columns, columns_of
+from bayes_ltc.readers.populations.surface_grid import surface_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import UNITS_A_YEAR, DataSource
 from bayes_ltc.tables.numeric import numbers

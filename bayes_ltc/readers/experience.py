@@ -10,15 +10,16 @@ import pandas as pd
 from bayes_ltc.data import experience_checks as checks
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.episodes import HALF_DAY, STANDARD, Episodes
-from bayes_ltc.readers import episodes, life_columns
-from bayes_ltc.readers.insurer_files import (
+from bayes_ltc.readers import episodes
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.stays.insurer_files import (
     CENSUS,
     REASON_OPTION,
     claims_of,
     policies_of,
     read_files,
 )
-from bayes_ltc.readers.records import Records
+from bayes_ltc.readers.stays.records import Records
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
 from bayes_ltc.spec.sources import Layout

@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers import life_columns, surface_doubts
-from bayes_ltc.readers.header_parts import in_percent, per_person, split_scale
-from bayes_ltc.readers.surface_cells import (
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.header_parts import in_percent, per_person, split_scale
+from bayes_ltc.readers.populations import surface_doubts
+from bayes_ltc.readers.populations.surface_cells import (
     KEYS,
     ages_of,
     cells_of,
@@ -18,7 +19,7 @@ from bayes_ltc.readers.surface_cells import (
     wanted_cells,
     years_of,
 )
-from bayes_ltc.readers.surface_grid import surface_of
+from bayes_ltc.readers.populations.surface_grid import surface_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource
 from bayes_ltc.tables.categories import key_of, recode

@@ -9,18 +9,18 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.plausibility import typical_death_rate
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.count_headers import column_for, unit_of
-from bayes_ltc.readers.header_parts import in_percent, per_person
-from bayes_ltc.readers.life_table_headers import CASED, KNOWN, Headers
-from bayes_ltc.readers.population_rows import (
+from bayes_ltc.readers.cells.count_headers import column_for, unit_of
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.header_parts import in_percent, per_person
+from bayes_ltc.readers.populations.life_table_headers import CASED, KNOWN, Headers
+from bayes_ltc.readers.populations.population_rows import (
     BOTH_SEXES,
     differences,
     one_population,
     rows_where,
     summaries,
 )
-from bayes_ltc.readers.surface_doubts import doubt_good_health
+from bayes_ltc.readers.populations.surface_doubts import doubt_good_health
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import UNITS_A_YEAR, Layout
 from bayes_ltc.tables.numeric import loose_numbers, numbers

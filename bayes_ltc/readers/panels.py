@@ -9,10 +9,11 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visits import STANDARD, clock_of, drop, finish, firsts, in_order
-from bayes_ltc.readers import life_columns, visit_deaths
-from bayes_ltc.readers.count_headers import words_of
-from bayes_ltc.readers.visit_ages import exact_ages
-from bayes_ltc.readers.visit_rows import (
+from bayes_ltc.readers.cells.count_headers import words_of
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.visits import visit_deaths
+from bayes_ltc.readers.visits.visit_ages import exact_ages
+from bayes_ltc.readers.visits.visit_rows import (
     deaths,
     named_dead,
     one_row_a_time,
@@ -21,9 +22,9 @@ from bayes_ltc.readers.visit_rows import (
     where,
     without_padding,
 )
-from bayes_ltc.readers.visit_times import code_option, mapped, read_times, with_clock
-from bayes_ltc.readers.watched_rows import with_watched
-from bayes_ltc.readers.wide_panels import stacked, unvisited, waves_of
+from bayes_ltc.readers.visits.visit_times import code_option, mapped, read_times, with_clock
+from bayes_ltc.readers.visits.watched_rows import with_watched
+from bayes_ltc.readers.visits.wide_panels import stacked, unvisited, waves_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.spec.states import ALIVE

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.policy_headers import (
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.contracts.policy_headers import (
     COLUMNS,
     confirm_option,
     is_confirmed,
     lookalikes,
     sources,
 )
-from bayes_ltc.readers.policy_terms import ENDLESS, Terms
+from bayes_ltc.readers.contracts.policy_terms import ENDLESS, Terms
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.policies import LifeCareAnnuity
 from bayes_ltc.spec.sources import Layout

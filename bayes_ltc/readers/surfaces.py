@@ -7,8 +7,8 @@ from bayes_ltc.data.select import filled_cells, select
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.readers import deaths as mortality_files
 from bayes_ltc.readers import health as health_files
-from bayes_ltc.readers.surface_columns import named_margins
-from bayes_ltc.readers.surface_doubts import doubt_rates
+from bayes_ltc.readers.populations.surface_columns import named_margins
+from bayes_ltc.readers.populations.surface_doubts import doubt_rates
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import DataSource, Layout
 from bayes_ltc.tables.reading import Source, read_table

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from bayes_ltc.readers.bands import bands
 
 INF = np.inf

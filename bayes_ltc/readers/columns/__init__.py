@@ -1,0 +1,1 @@
+"""What every reader shares: sexes, ages, covariates, bands, units and totals."""

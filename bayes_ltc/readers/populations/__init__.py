@@ -1,0 +1,1 @@
+"""The parts of the readers of deaths, health and life tables."""

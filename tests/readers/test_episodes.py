@@ -9,7 +9,7 @@ import pytest
 import bayes_ltc as bl
 from bayes_ltc.data.episode_counts import episode_counts
 from bayes_ltc.data.select import select
-from bayes_ltc.readers.write_episodes import write_episodes
+from bayes_ltc.readers.stays.write_episodes import write_episodes
 from tests import real_claims
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_ltc.ResultWarning")

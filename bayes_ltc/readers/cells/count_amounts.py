@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking, codes_in
-from bayes_ltc.readers import count_headers as headers
+from bayes_ltc.readers.cells import count_headers as headers
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.numeric import loose_numbers, numbers

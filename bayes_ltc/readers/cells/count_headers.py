@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from bayes_ltc.readers.life_columns import SEXES
+from bayes_ltc.readers.columns.life_columns import SEXES
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table

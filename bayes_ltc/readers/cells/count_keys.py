@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking
 from bayes_ltc.data.plausibility import typical_death_rate
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.bands import bands
-from bayes_ltc.readers.count_headers import own_header, unit_of
+from bayes_ltc.readers.cells.count_headers import own_header, unit_of
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.bands import bands
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.tables.numeric import numbers, parse_numbers

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers.count_headers import scale_of, words_of
+from bayes_ltc.readers.cells.count_headers import scale_of, words_of
 from bayes_ltc.tables.headers import tidy
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.table import Table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking, says_unknown
-from bayes_ltc.readers.bands import bands
+from bayes_ltc.readers.columns.bands import bands
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE, MAX_WAITING_MONTHS
 from bayes_ltc.spec.states import EITHER

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers.bands import bands
-from bayes_ltc.readers.life_columns import BOTH_SEXES, SEX_COLUMNS
+from bayes_ltc.readers.columns.bands import bands
+from bayes_ltc.readers.columns.life_columns import BOTH_SEXES, SEX_COLUMNS
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.categories import key_of
 from bayes_ltc.tables.table import Table, rows_of

@@ -4,8 +4,8 @@ import difflib
 import re
 import shlex
 
-from bayes_ltc.readers.count_headers import unit_of, words_of
-from bayes_ltc.readers.places import are_places
+from bayes_ltc.readers.cells.count_headers import unit_of, words_of
+from bayes_ltc.readers.contracts.places import are_places
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.policies import PRODUCTS
 from bayes_ltc.tables.headers import fold

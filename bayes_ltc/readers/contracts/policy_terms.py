@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.policy_headers import (
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.contracts.policy_headers import (
     AMOUNTS,
     PERIODS,
     RATES,

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from bayes_ltc.readers.header_parts import says_per, sex_word, split_scale, split_sex
+from bayes_ltc.readers.columns.header_parts import says_per, sex_word, split_scale, split_sex
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.headers import ALIASES, Grid, fold, squash, tidy
 from bayes_ltc.tables.table import Table

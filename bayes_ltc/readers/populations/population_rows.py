@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.totals import says_total
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.totals import says_total
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.table import Table

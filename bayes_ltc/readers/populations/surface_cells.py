@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import says_unknown
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.population_rows import (
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.populations.population_rows import (
     BOTH_SEXES,
     differences,
     one_population,

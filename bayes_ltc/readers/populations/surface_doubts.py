@@ -11,7 +11,7 @@ from bayes_ltc.data.plausibility import (
     possible_expectancy,
     typical_death_rate,
 )
-from bayes_ltc.readers.surface_cells import KEYS, cells_of
+from bayes_ltc.readers.populations.surface_cells import KEYS, cells_of
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.table import as_text, missing_option
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers.surface_cells import KEYS, cells_of
+from bayes_ltc.readers.populations.surface_cells import KEYS, cells_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
 from bayes_ltc.tables.table import Table

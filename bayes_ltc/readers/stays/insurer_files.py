@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.episodes import DAY, shortest_wait
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.records import Records, renamed, says_death
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.stays.records import Records, renamed, says_death
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import ids, key_of, recode

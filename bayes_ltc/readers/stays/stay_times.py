@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.episodes import DAY
-from bayes_ltc.readers.records import Records
+from bayes_ltc.readers.stays.records import Records
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.sources import UNITS_A_YEAR

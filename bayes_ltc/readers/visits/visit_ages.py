@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.visits import firsts, in_order
-from bayes_ltc.readers.count_headers import own_header, words_of
-from bayes_ltc.readers.visit_rows import ROUNDING, fail, persons, reject, where
-from bayes_ltc.readers.visit_times import AGE_CODES, all_whole, code_option, is_calendar
+from bayes_ltc.readers.cells.count_headers import own_header, words_of
+from bayes_ltc.readers.visits.visit_rows import ROUNDING, fail, persons, reject, where
+from bayes_ltc.readers.visits.visit_times import AGE_CODES, all_whole, code_option, is_calendar
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import DROP_OPTION, Table, column_option
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.visits import clock_of, drop, in_order, lasts
-from bayes_ltc.readers import life_columns
-from bayes_ltc.readers.visit_rows import DAY, deaths, named_dead, never_left, reject
-from bayes_ltc.readers.visit_times import all_whole, calendar_times, is_calendar, mapped
+from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.visits.visit_rows import DAY, deaths, named_dead, never_left, reject
+from bayes_ltc.readers.visits.visit_times import all_whole, calendar_times, is_calendar, mapped
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.tables.headers import squash

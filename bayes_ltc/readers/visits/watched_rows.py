@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.visits import clock_of, firsts, lasts
-from bayes_ltc.readers.visit_rows import deaths, known, named_dead, where
+from bayes_ltc.readers.visits.visit_rows import deaths, known, named_dead, where
 from bayes_ltc.tables.table import Table, missing_option
 
 _ENOUGH = 10

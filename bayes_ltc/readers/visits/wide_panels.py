@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import pandas as pd
 
-from bayes_ltc.readers.count_headers import unit_of
-from bayes_ltc.readers.visit_deaths import death_headers
-from bayes_ltc.readers.visit_times import is_calendar
+from bayes_ltc.readers.cells.count_headers import unit_of
+from bayes_ltc.readers.visits.visit_deaths import death_headers
+from bayes_ltc.readers.visits.visit_times import is_calendar
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.tables.headers import ALIASES, fold, squash
 from bayes_ltc.tables.table import Table, column_option, rows_of

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayes_ltc.readers.bands import bands
+
+from bayes_ltc.readers.columns.bands import bands
 
 INF = np.inf
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers import life_columns
+from bayes_ltc.readers.columns import life_columns
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.tables.reading import read_table
 from tests.made_up_tables import column

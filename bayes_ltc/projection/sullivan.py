@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
+from bayes_ltc.projection.life_table_completion import own_life_table
 from bayes_ltc.projection.lifetables import LifeTable
-from bayes_ltc.projection.own_tables import own_life_table
 from bayes_ltc.readers.life_tables import KEYS, read_life_table
 
 _INTERVAL = 0.95

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers.columns.header_parts import per_person, split_scale
+from bayes_ltc.readers.columns.header_parts import split_scale
 from bayes_ltc.readers.populations import surface_doubts
+from bayes_ltc.readers.populations.rate_units import per_person
 from bayes_ltc.readers.populations.surface_cells import (
     KEYS,
     ages_of,

@@ -8,8 +8,9 @@ import xarray as xr
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.columns.header_parts import in_percent, per_person, split_scale
+from bayes_ltc.readers.columns.header_parts import in_percent, split_scale
 from bayes_ltc.readers.populations import surface_doubts
+from bayes_ltc.readers.populations.rate_units import per_person
 from bayes_ltc.readers.populations.surface_cells import (
     KEYS,
     ages_of,

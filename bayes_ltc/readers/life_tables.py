@@ -11,7 +11,7 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.plausibility import typical_death_rate
 from bayes_ltc.readers.cells.count_headers import column_for, unit_of
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.columns.header_parts import in_percent, per_person
+from bayes_ltc.readers.columns.header_parts import in_percent
 from bayes_ltc.readers.populations.life_table_headers import CASED, KNOWN, Headers
 from bayes_ltc.readers.populations.population_rows import (
     BOTH_SEXES,
@@ -20,6 +20,7 @@ from bayes_ltc.readers.populations.population_rows import (
     rows_where,
     summaries,
 )
+from bayes_ltc.readers.populations.rate_units import per_person
 from bayes_ltc.readers.populations.surface_doubts import doubt_good_health
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import UNITS_A_YEAR, Layout

@@ -2,13 +2,10 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from bayes_ltc.readers.cells.count_headers import scale_of, words_of
 from bayes_ltc.tables.headers import tidy
-from bayes_ltc.tables.numeric import numbers
-from bayes_ltc.tables.table import Table
 
 _SCALE = re.compile(
     r"(?i)(?:(?<![^\W_])(?:per|in|x)[ _]?)?'?(\d+[ks]?(?![a-z\d])|\d+|[^\W\d_]+|[%\u2030])"
@@ -50,12 +47,6 @@ def split_sex(header: str) -> tuple[str, str | None]:
         if found := re.search(pattern, tidy(header), re.IGNORECASE):
             return _without(found), sex_word(found[1])
     return header, None
-
-
-def per_person(table: Table, name: str, people: float) -> pd.Series:
-    """A column of rates for so many people, NaN if blank. A percent sign is a cell's own unit."""
-    values = numbers(table, name, blank=True, lowest=0)
-    return values / np.where(table.text(name).str.endswith("%"), 1, people)
 
 
 def in_percent(values: pd.Series) -> bool:

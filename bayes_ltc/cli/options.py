@@ -240,7 +240,7 @@ class PolicyOptions:
     product: Annotated[list[str] | None, _policy("ltc, annuity or life-care-annuity.")] = None
     monthly_benefit: Annotated[str | None, _policy("Default 3000; or D=3000,MD=4000.")] = None
     monthly_annuity: Annotated[str | None, _policy("Default 1000; or by state.")] = None
-    waiting_months: Annotated[int | None, _policy("Default 3.")] = None
+    waiting_months: Annotated[int | None, _policy("Default 3, or the data's own if longer.")] = None
     limit_months: Annotated[int | None, _policy("A lifetime limit on benefit months.")] = None
     inflation: Annotated[float | None, _policy("Yearly rise in benefits: 0.03 for 3%.")] = None
     inflation_type: Annotated[

@@ -275,10 +275,13 @@ def _finest(outcomes: Outcomes) -> Totals:
 
 
 def _duration_advice(fit: Fit, state: str, labels: pd.DataFrame) -> str:
-    if state in fit.multi_state().duration_months:
-        return f" Exits from {state} vary within its bands: add edges to duration_months."
+    present = fit.multi_state().duration_months.get(state, ())
     firsts = labels[BAND][labels["from"] == state].dropna().unique()
-    return f" Exits from {state} depend on the time spent there. {bands_advice(state, firsts)}"
+    if set(sorted(firsts)[1:]) <= set(present):
+        return ""
+    how = ", even within its bands" * bool(present)
+    advice = bands_advice(state, firsts, present)
+    return f" Exits from {state} depend on the time spent there{how}. {advice}"
 
 
 def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:

@@ -53,14 +53,23 @@ def _conform_states(stays: pd.DataFrame, model: MultiState, account: Account) ->
 
 
 def _qualifying(
-    stays: pd.DataFrame, model: MultiState, months: int, account: Account
+    stays: pd.DataFrame, model: MultiState, recorded: int, account: Account
 ) -> pd.DataFrame:
     """Only claims that outlasted the wait were recorded, so none was at risk of ending in it."""
+    months = max(recorded, model.qualifying_months)
     stays = stays_of.after_wait(stays, stays["state"].isin(model.disabled).to_numpy(), months)
     early = ((stays["years"] == 0) & stays["to"].notna()).to_numpy()
+    if early.any() and recorded < months:
+        raise InputError(
+            f"the model, or its standard, is of claims that lasted {months} months, and the data "
+            f"have shorter ones for {people_of(stays, early)}. Use a model or standard without "
+            "qualifying_months, or list only the longer claims and give --waiting-months"
+        )
     problem = f"a claim ends within the {months} months that it had to last to be recorded"
     remedy = "Date each claim from its onset, correct qualifying_months"
-    stays = _sound(stays, early, account, problem, remedy)
+    # The whole history goes, or the short claim's onset would count as one that qualified.
+    histories = stays["id"].isin(stays["id"][early]).to_numpy()
+    stays = _sound(stays, histories, account, problem, remedy)
     return stays_of.drop(stays, (stays["years"] == 0).to_numpy(), account, "within the wait")
 
 
@@ -86,8 +95,8 @@ def conform_episodes(episodes: Episodes, model: MultiState, by: Sequence[str] = 
     """
     account = Account(episodes.info)
     stays = _conform_states(model_columns(episodes.table, model, STANDARD), model, account)
-    if months := max(episodes.info.qualifying_months, model.qualifying_months):
-        stays = _qualifying(stays, model, months, account)
+    if episodes.info.qualifying_months or model.qualifying_months:
+        stays = _qualifying(stays, model, episodes.info.qualifying_months, account)
     for name in needed_columns(model).values():
         blank = stays[name].isna().to_numpy()
         stays = _sound(stays, blank, account, f"{name} is blank or unusable", "Fill it in")

@@ -39,6 +39,18 @@ def _individual_variance(
     return total
 
 
+def _doubt_new_claims(future: Future, holdings: list[Holding]) -> None:
+    """With duration an old claim can be worth twice a new one, so its age must not be a default."""
+    graph = future.graph
+    timed = {state for state in graph.disabled if len(graph.bands_of(state)) > 1}
+    if claims := sum(held.policies for held in holdings if str(held.life.state) in timed):
+        doubt = (
+            f"{claims:,.0f} policies on claim are valued as if just begun, though the fit's rates "
+            "depend on time on claim: give a column months_in_state."
+        )
+        future.doubts[doubt] = None
+
+
 def portfolio(
     fit: Fit,
     policies: str | Path | pd.DataFrame,
@@ -65,7 +77,10 @@ def portfolio(
         their simulated variance. Pass it to `risk_measures`.
     """
     future = future_of(fit, basis)
-    holdings = holdings_of(future, read_policies(policies, **(layout or {})))
+    table = read_policies(policies, **(layout or {}))
+    holdings = holdings_of(future, table)
+    if "months_in_state" not in table:
+        _doubt_new_claims(future, holdings)
     by_life, by_rates = defaultdict(list), defaultdict(list)
     for held in holdings:
         by_life[repr(held.life)].append(held)

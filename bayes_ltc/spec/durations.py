@@ -1,7 +1,7 @@
 """Bands of time since entry into a state, and the terms that give each band its own rate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
@@ -49,11 +49,11 @@ def step_sd(firsts: tuple[int, ...], month: int) -> float:
     return _ROUGHNESS * math.sqrt(math.log((month + bounds[at + 1]) / (bounds[at - 1] + month)))
 
 
-def bands_advice(state: str, firsts: Iterable[float]) -> str:
-    """The setting that gives a state bands, from those that the data have."""
-    own = [int(month) for month in sorted(firsts)[1:]]
-    usual = [month for month in own if month in _USUAL]
-    edges = usual if len(usual) >= 3 else own
+def bands_advice(state: str, firsts: Iterable[float], present: Collection[int]) -> str:
+    """The setting that gives a state more bands than its ``present`` edges, from the data's."""
+    own = {int(month) for month in sorted(firsts)[1:]}
+    usual = own & set(_USUAL)
+    edges = sorted({*present, *(usual if len(usual) >= 3 and usual - set(present) else own)})
     return (
         f"Fit with --duration-months {state}={','.join(map(str, edges))} "
         f"(duration_months={{{state!r}: {edges}}} in Python)."

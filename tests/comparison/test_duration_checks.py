@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_ltc as bl
+from bayes_ltc.data.select import select
 from bayes_ltc.reporting.drawings.claims import fitted_staying, kaplan_meier
 from tests.made_up import banded, constant_rates
 
@@ -63,7 +64,14 @@ def test_the_check_fails_without_bands_and_names_the_setting(markov_insurer_fit,
     assert table.query("fails")["from"].tolist() == ["D", "D"]
     assert "--duration-months D=1,3,6,12,24" in table.attrs["verdict"]
     assert not bl.predictive_check(insurer_fit)["fails"].any()
-    ranking = bl.compare({"markov": markov_insurer_fit, "banded": insurer_fit})
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
+def test_fits_with_and_without_bands_are_ranked_on_the_same_cells():
+    data = select(bl.example("insurer"), ages=(80, 84))
+    edges = {"markov": {}, "banded": {"D": [3, 12]}}
+    models = {name: bl.three_state(duration_months=e, period=15) for name, e in edges.items()}
+    ranking = bl.compare({name: bl.fit(model, data) for name, model in models.items()})
     assert ranking.set_index("model")["clearly_worse"].to_dict() == {"banded": 0, "markov": 1}
 
 
@@ -99,4 +107,4 @@ def test_the_command_prints_continuance_and_draws_it(cli, insurer_fit, tmp_path)
     done = cli("continuance", fit, *life, "--plot", tmp_path / "c.png")
     assert done.exit_code == 0 and done.stdout.count("still_on_claim") == 4
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
-    assert "a plot's name ends in" in cli("continuance", fit, "--plot", fit).stderr
+    assert "a plot's name ends in" in cli("continuance", fit, "--plot", "c.doc").stderr

@@ -173,6 +173,14 @@ def test_a_portfolio_values_each_claim_at_its_own_duration(steep):
     assert value(total, "expected_liability") == pytest.approx(float(prices.sum()))
 
 
+@pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
+def test_claims_of_unknown_age_make_a_portfolio_doubtful(steep):
+    book = pd.DataFrame({"age": 80, "sex": "male", "state": ["H", "D"], "count": [900, 40]})
+    total = bl.portfolio(steep, book)
+    assert "40 policies on claim are valued as if just begun" in total.attrs["warnings"][0]
+    assert total.attrs["flag"] and not bl.portfolio(steep, book[:1]).attrs["flag"]
+
+
 def test_the_wait_is_applied_once_to_claims_that_qualified():
     """Claims that outlast 3 months arrive at a rate of 0.05, and then end at 0.4 a year."""
     fit = banded({"H->D": 0.05, "D->Dead": 0.4}, {}, qualifying_months=3)

@@ -1,6 +1,7 @@
-"""Whether counts by time in a state contradict a fit whose rates ignore that time."""
+"""Whether counts by time in a state contradict a fit that has no bands, or too few."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from bayes_ltc.data.counts import Counts
@@ -15,31 +16,43 @@ _MATERIAL = 0.05
 """The share of exits that must be in the wrong band: very large data contradict any model."""
 
 
+def _clear_miss(sums: pd.DataFrame, firsts: tuple[int, ...]) -> pd.Series | None:
+    """Actual over expected by the data's bands, if it clearly varies within the model's."""
+    band = np.searchsorted(firsts, sums.index, side="right")
+    totals = sums.groupby(band).transform("sum")
+    expected = sums["expected"] * totals["count"] / totals["expected"]
+    large = (expected >= 5).to_numpy()
+    actual, expected = sums["count"][large], expected[large]
+    freedom = len(actual) - len(set(band[large]))
+    if freedom < 1 or (actual - expected).abs().sum() < 2 * _MATERIAL * actual.sum():
+        return None
+    clear = chdtrc(freedom, ((actual - expected) ** 2 / expected).sum()) < _LEVEL
+    return actual / expected if clear else None
+
+
 def duration_doubts(model: MultiState, cells: Counts, draws: Draws) -> list[str]:
-    """One doubt for each state without bands whose exits clearly depend on duration."""
-    if "duration_months" not in cells.table:
+    """One doubt for each state whose exits clearly depend on duration more than the model lets."""
+    if "duration_months" not in cells.table or "duration_months" in model.covariates:
         return []
     table = cells.table.dropna(subset="duration_months")
-    table = table[~table["from"].isin(list(model.duration_months))]
     if table.empty:
         return []
     some = Draws(*(values[:: max(len(values) // 10, 1)] for values in draws))
     logs = some.log_rates(model, design_matrix(model, table), table.get("year")).mean(axis=0)
     rates = np.exp(logs[np.arange(len(table)), transition_of(model, table)])
     table = table.assign(expected=rates * table["exposure"])
-    found: dict[str, str] = {}
-    for (state, to), own in table.groupby(["from", "to"]):
+    found = {}
+    for state, to in model.pairs:
+        own = table[(table["from"] == state) & (table["to"] == to)]
         sums = own.groupby("duration_months")[["count", "expected"]].sum()
-        sums["expected"] *= sums["count"].sum() / sums["expected"].sum()
-        actual, expected = sums[sums["expected"] >= 5].to_numpy().T
-        if len(actual) < 2 or np.abs(actual - expected).sum() < 2 * _MATERIAL * actual.sum():
+        if state in found or (ratios := _clear_miss(sums, model.bands_of(state))) is None:
             continue
-        if chdtrc(len(actual) - 1, ((actual - expected) ** 2 / expected).sum()) < _LEVEL:
-            early, late = (actual / expected)[[0, -1]]
-            found.setdefault(
-                str(state),
-                f"Exits from {state} depend on the time spent there, which this model ignores: "
-                f"{state}->{to} is {early:.0%} of expected at first and {late:.0%} in the longest "
-                f"stays. Claim values will be wrong. {bands_advice(str(state), sums.index)}",
-            )
+        present = model.duration_months.get(state, ())
+        fault = "more than its bands allow" if present else "which this model ignores"
+        found[state] = (
+            f"Exits from {state} depend on the time spent there, {fault}: {state}->{to} is "
+            f"{ratios.max():.0%} of expected from month {ratios.idxmax():g} and {ratios.min():.0%} "
+            f"from month {ratios.idxmin():g}. Claim values will be wrong. "
+            + bands_advice(state, sums.index, present)
+        )
     return list(found.values())

@@ -95,6 +95,11 @@ def credibility(
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
     changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
     model = source.replace(**(changes | settings))
+    if model.qualifying_months != source.qualifying_months:
+        raise InputError(
+            f"the standard has qualifying_months {source.qualifying_months}, so the model must "
+            "too: inception under one wait is no guide to that under another"
+        )
     if lost := source.steps.keys() - model.steps.keys():
         raise InputError(f"the standard has bands of duration, so the model needs {listing(lost)}")
     if dropped := set(source.variables) - {*model.variables, "trend"}:

@@ -13,12 +13,13 @@ from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.design import period_index, period_start
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.factors import indicator, with_factors
 from bayes_ltc.spec.limits import MAX_PERIODS, check_limit
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import INDICATOR, MultiState
 from bayes_ltc.spec.priors import Normal
+from bayes_ltc.spec.states import ends
 
 
 def _even_spacing(counts: Counts) -> float | None:
@@ -79,7 +80,16 @@ def _factors_in(data: Counts | Panel | Episodes) -> dict[str, tuple[str, ...]]:
 def _with_wait(model: MultiState, months: int) -> MultiState:
     if months and model.qualifying_months not in (0, months):
         raise InputError(
-            f"the model has qualifying_months {model.qualifying_months}, and the data {months}"
+            f"the model, or its standard, is of claims that lasted {model.qualifying_months} "
+            f"months (qualifying_months), and the data of those that lasted {months}"
+        )
+    onsets = [f"intercept[{t}]" for t in model.transitions if ends(t)[1] in model.disabled]
+    if months and not model.qualifying_months and (stated := set(onsets) & set(model.priors)):
+        raise InputError(
+            f"the data hold only claims that lasted {months} months, and the prior on "
+            f"{listing(sorted(stated))} may be for all disabilities, as that of a standard without "
+            f"a wait is. Fit without the standard; or if the prior is your own and is for such "
+            f"claims, set qualifying_months = {months} in the model"
         )
     return model.replace(qualifying_months=months) if months else model
 

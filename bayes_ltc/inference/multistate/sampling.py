@@ -31,6 +31,7 @@ from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.policies import LTC
 from bayes_ltc.spec.sampler import Sampler
 
 _FEW_LEVELS = 10
@@ -109,6 +110,8 @@ def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
         f"Only claims that lasted {model.qualifying_months} months were recorded, so inception, "
         "years disabled and prevalence leave out shorter ones."
     )
+    if model.qualifying_months > LTC().waiting_months:
+        note += f" A policy's wait is {model.qualifying_months} months unless you give one."
     return used.info.replace(notes=(*used.info.notes, note))
 
 

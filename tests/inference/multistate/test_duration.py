@@ -12,6 +12,7 @@ from bayes_ltc.inference.multistate.resolve import resolve
 from tests.made_up import banded
 from tests.real_claims import EDGES, NURSING_HOME, nursing_home
 
+STAY = ["id", "state", "to", "start_age", "end_age"]
 EXITS = bl.MultiState(transitions=["D->Out"], disabled=["D"], healthy="D")
 
 
@@ -58,6 +59,33 @@ def test_a_fit_without_bands_says_that_the_data_contradict_it(markov_insurer_fit
     (doubt,) = markov_insurer_fit.record.all_doubts
     assert "Exits from D depend on the time spent there" in doubt
     assert "--duration-months D=1,3,6,12,24" in doubt
+
+
+def test_bands_too_wide_for_the_data_are_doubted():
+    with pytest.warns(bl.ResultWarning, match="more than its bands allow.*D=1,3,6,12,24,36 "):
+        bl.fit(bl.three_state(duration_months={"D": [12, 36]}), bl.example("insurer"))
+
+
+def test_a_standard_is_used_only_under_its_own_wait():
+    rates = {"H->D": 0.2, "D->H": [2.0, 0.3], "D->Dead": [0.5, 0.25]}
+    whole, waited = (banded(rates, {"D": [6]}, qualifying_months=months) for months in (0, 3))
+    counts = bl.simulate_counts(waited, people=200)
+    assert resolve(bl.credibility(waited), counts)[0].qualifying_months == 3
+    with pytest.raises(bl.InputError, match="may be for all disabilities"):
+        resolve(bl.credibility(whole), counts)
+    with pytest.raises(bl.InputError, match="no guide to that under another"):
+        bl.credibility(whole, qualifying_months=3)
+
+
+def test_short_claims_are_never_dropped_while_their_onsets_stay():
+    rows = [(1, "H", "D", 70, 71), (1, "D", "H", 71, 71.1), (2, "H", "D", 70, 72)]
+    stays = pd.DataFrame([*rows, (2, "D", "H", 72, 73)], columns=STAY)
+    model = bl.three_state(qualifying_months=3, terms=[])
+    with pytest.raises(bl.InputError, match="the data have shorter ones"):
+        resolve(model, bl.read_episodes(stays, drop_invalid=True))
+    read = bl.read_episodes(stays.assign(qualifying_months=3), drop_invalid=True)
+    onsets = resolve(model, read)[1].table.query("to == 'D'")
+    assert (onsets["count"].sum(), onsets["exposure"].sum()) == pytest.approx((1, 2))
 
 
 def test_bands_fit_with_a_frailty():

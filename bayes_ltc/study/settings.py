@@ -89,7 +89,10 @@ class Settings:
                     if named and not isinstance(table.get(key), dict):
                         table[key] = {}
                     table = table[key]
-                table[last] = copy.deepcopy(value)
+                if value is None and isinstance(last, str):
+                    table.pop(last, None)
+                else:
+                    table[last] = copy.deepcopy(value)
         if "model.preset" in changes and "transitions" in values["model"]:
             raise InputError("the model lists its own transitions, so vary model, not its preset")
         return values

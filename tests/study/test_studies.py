@@ -9,6 +9,7 @@ import bayes_ltc as bl
 from bayes_ltc.readers.surveys.write_rand import write_rand
 from bayes_ltc.study import schedule
 from bayes_ltc.study.scenarios import scenarios_of
+from bayes_ltc.study.settings import Settings
 from bayes_ltc.study.tornado import effects, tornado
 
 
@@ -239,3 +240,10 @@ def test_three_benefit_triggers_from_one_survey_file(folder, cli):
     true = bl.price(truth, bl.Life(age=65, sex="female"))["ltc"].item()
     assert abs(rows["mean"]["2-adl"] - true) < 3 * rows["sd"]["2-adl"]
     assert rows["warning"].str.contains("synthetic").all()
+
+
+def test_bands_of_duration_can_be_unset():
+    model = bl.three_state(duration_months={"D": [3]})
+    analysis = bl.Analysis(data={"path": "example:insurer"}, model=model, lives={"age": 65})
+    changed = Settings(analysis, model).changed({"model.duration_months": None})
+    assert bl.Analysis.from_dict(changed).model == bl.three_state()

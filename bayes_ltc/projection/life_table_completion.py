@@ -314,7 +314,9 @@ def own_life_table(table: pd.DataFrame, name: str, account: Account) -> LifeTabl
         if (blank := np.isnan(chances) & rows.closed).any():
             rows.fail(f"there is no mx, qx or lx at {rows.at(blank)}. Fill it in")
         years = _years(rows, chances, before_death)
-        rate_before = chances[-2] / years[-2] if len(years) > 1 else np.nan
+        # Where survivors are rounded to a few, the last rows may show no deaths.
+        rates = (chances / years)[rows.closed & (chances > 0)]
+        rate_before = rates[-1] if len(rates) else np.nan
         chances[-1], years[-1] = 1.0, _last_years(rows, rate_before)
         survivors = survivors_from(chances)
         own = LifeTable(rows.ages, survivors[:, None], (survivors * years)[:, None])

@@ -16,9 +16,10 @@ _INTERVAL = 0.95
 
 
 def _surveyed_groups(rows: pd.DataFrame, account: Account) -> np.ndarray:
-    """A number for each sample. Single ages that repeat a band's figures share its error."""
+    """A number for each sample. Ages that repeat a band's figures share its error."""
     repeats = (rows[["prevalence", "respondents"]].diff() == 0).all(axis=1)
-    repeats &= (rows["age"].diff() == 1) & (rows["respondents"].nunique() > 1)
+    # With samples of one size, an odd pair of equal shares is chance.
+    repeats &= rows["respondents"].nunique() > 1 or repeats.mean() > 1 / 3
     if repeats.any():
         account.note("Ages that repeat one prevalence and its respondents count as one sample.")
     return (~repeats).cumsum().to_numpy()

@@ -8,9 +8,9 @@ import xarray as xr
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.columns.header_parts import in_percent, split_scale
+from bayes_ltc.readers.columns.header_parts import split_scale
 from bayes_ltc.readers.populations import surface_doubts
-from bayes_ltc.readers.populations.rate_units import per_person
+from bayes_ltc.readers.populations.rate_units import per_person, shares_of
 from bayes_ltc.readers.populations.surface_cells import (
     KEYS,
     ages_of,
@@ -82,22 +82,26 @@ def _measures(table: Table, bad_health: str) -> list[tuple[str, float]]:
     )
 
 
-def _share(table: Table, name: str, people: float, account: Account) -> tuple[pd.Series, float]:
+def _share(
+    table: Table, name: str, people: float, ages: pd.Series, account: Account
+) -> tuple[pd.Series, float]:
     """A column of shares, and what they were divided by."""
     _count(table, name)
-    share = per_person(table, name, people)
-    if people == 1 and in_percent(share) and not table.text(name).str.endswith("%").any():
-        account.note(f"The {name} in {table.name} is above 1, and is read as percent.")
-        share, people = share / 100, 100
+    share, people = shares_of(table, name, people, ages, account)
     remedy = f"Write 12% as 0.12 or as 12%; for a code, give {missing_option(f'{name}=CODE')}"
     table.refuse(name, share > 1, "is above 1", remedy)
     return share, people
 
 
-def _size_from_error(table: Table, share: pd.Series, people: float) -> pd.Series | None:
-    """The respondents of a simple sample with the table's standard error or 95% interval."""
+def _size_from_error(
+    table: Table, share: pd.Series, headed: float, people: float
+) -> pd.Series | None:
+    """The respondents of a simple sample with the table's standard error or 95% interval.
+
+    Errors with no unit, or the one that the shares are ``headed`` with, are read like the shares.
+    """
     found = {
-        end: per_person(table, column[0], column[1] if column[1] > 1 else people)
+        end: per_person(table, column[0], people if column[1] in (0, 1, headed) else column[1])
         for end, names in _ERRORS.items()
         if (column := _measure(table, *names))
     }
@@ -126,12 +130,12 @@ def _grouped(table: Table, wanted: DataSource, account: Account) -> pd.DataFrame
     table = distinct_rows(table, ["respondents", *dict(measures)], 1, account, "health")
     table.require("year", "age")
     cells = years_of(table).join(ages_of(table)).assign(sex=sexes_of(table, wanted))
-    shares = [_share(table, name, people, account) for name, people in measures if people]
+    shares = [_share(table, *each, cells["age"], account) for each in measures if each[1]]
     share = sum((each for each, _ in shares), pd.Series(0.0, cells.index))
     counted = [_count(table, name) for name, people in measures if not people]
     if counted or "respondents" in table:
         respondents = _count(table, "respondents")
-    elif (size := _size_from_error(table, share, shares[0][1])) is not None:
+    elif (size := _size_from_error(table, share, measures[0][1], shares[0][1])) is not None:
         respondents = size
         account.note(f"The respondents of {table.name} are those that its errors imply.")
     else:
@@ -162,7 +166,7 @@ def _grouped(table: Table, wanted: DataSource, account: Account) -> pd.DataFrame
         below_top = listed["age"] < listed.groupby("year")["age"].max().min()
         surface_doubts.doubt_omitted(listed[below_top], "unhealthy", table.name, account)
     crude = listed["unhealthy"] / listed["respondents"]
-    surface_doubts.doubt_good_health(listed["age"], crude, table.name, account)
+    surface_doubts.doubt_shares(listed["age"], crude, table.name, account)
     blank = cells["unhealthy"].isna() | cells["respondents"].isna()
     account.dropped("cells", blank.sum(), "health: a number is missing")
     return cells[~blank]

@@ -11,7 +11,6 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.plausibility import typical_death_rate
 from bayes_ltc.readers.cells.count_headers import column_for, unit_of
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.columns.header_parts import in_percent
 from bayes_ltc.readers.populations.life_table_headers import CASED, KNOWN, Headers
 from bayes_ltc.readers.populations.population_rows import (
     BOTH_SEXES,
@@ -20,8 +19,8 @@ from bayes_ltc.readers.populations.population_rows import (
     rows_where,
     summaries,
 )
-from bayes_ltc.readers.populations.rate_units import per_person
-from bayes_ltc.readers.populations.surface_doubts import doubt_good_health
+from bayes_ltc.readers.populations.rate_units import per_person, shares_of
+from bayes_ltc.readers.populations.surface_doubts import doubt_shares
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.sources import UNITS_A_YEAR, Layout
 from bayes_ltc.tables.numeric import loose_numbers, numbers
@@ -33,6 +32,11 @@ KEYS = ("table", "sex", "year")
 
 _HIGHEST = {"qx": 1, "mx": 6}
 _SCALES = (100, 1000, 10_000, 100_000)
+_CODES = {
+    "prevalence": ((0.98, 0.99, 0.999, 0.9999), 1.3),
+    "respondents": ((999, 9998, 9999, 99_999, 999_999), 3),
+}
+"""Each column's usual codes for missing, and how many times its neighbours makes one suspect."""
 
 
 def _unlabelled_scale(table: Table, name: str, rows: pd.DataFrame, account: Account) -> float:
@@ -99,18 +103,15 @@ def _mortality(
     return rows.drop(columns="px", errors="ignore")
 
 
-def _health(table: Table, people: float, account: Account) -> dict[str, pd.Series]:
+def _health(table: Table, people: float, ages: pd.Series, account: Account) -> dict[str, pd.Series]:
     found = {}
     if table.has("respondents"):
         found["respondents"] = loose_numbers(table.lenient(), "respondents")
     if "prevalence" not in table and "unhealthy" in table and found:
         name, share = "unhealthy", numbers(table, "unhealthy", lowest=0) / found["respondents"]
     else:
-        name, share = "prevalence", per_person(table, "prevalence", people)
+        name, share = "prevalence", shares_of(table, "prevalence", people, ages, account)[0]
         table.refuse(name, share.isna(), "is blank", "Fill it in, or remove the row")
-        if people == 1 and in_percent(share) and not table.text(name).str.endswith("%").any():
-            account.note(f"The prevalence in {table.name} is above 1, and is read as percent.")
-            share = share / 100
     remedy = "Write 12% as 0.12 or as 12%, or head the column 'prevalence (%)'"
     if name == "unhealthy":
         table.refuse(name, ~share.between(0, 1), "is not a part of the respondents")
@@ -134,7 +135,34 @@ def _keys(table: Table, label: str) -> pd.DataFrame:
     return keys
 
 
-def _check_order(table: Table, rows: pd.DataFrame, last: pd.Series) -> pd.Series:
+def _doubt_codes(table: Table, rows: pd.DataFrame, account: Account) -> None:
+    """Doubt runs of nines that are far above the ages on either side."""
+    groups = [rows[name] for name in KEYS if name in rows] or np.zeros(len(rows))
+    for name, (codes, times) in _CODES.items():
+        if name not in rows or not (coded := rows[name].round(6).isin(codes)).any():
+            continue
+        others = rows[name].mask(coded).groupby(groups)
+        if (wrong := coded & (rows[name] > times * np.fmax(others.ffill(), others.bfill()))).any():
+            account.doubt(
+                f"{table.name}: {name} looks like a code for missing in {rows_of(wrong)}, being "
+                "far above the ages beside it. Put an estimate in its place, or if it is real "
+                "change it slightly."
+            )
+
+
+def _doubt_lost_bands(table: Table, rows: pd.DataFrame, step: pd.Series, account: Account) -> None:
+    """Doubt a lone band that is two or three times as wide as most."""
+    times = step / step[rows["age"] >= 5].median()
+    lone = times.isin((2, 3)) & (step != step.shift()) & (step != step.shift(-1))
+    if lone.any() and (times == 1).sum() > 1:
+        age, width = rows["age"][lone].iloc[0], step[lone].iloc[0]
+        account.doubt(
+            f"{table.name}: a row seems lost after {rows_of(lone)}, whose band is read as wider "
+            f"than the others. Add it, or write the band, as in {age:g}-{age + width - 1:g}."
+        )
+
+
+def _check_order(table: Table, rows: pd.DataFrame, last: pd.Series, account: Account) -> pd.Series:
     """Refuse ages that do not follow one another. Returns which rows end a life table."""
     keys = [name for name in KEYS if name in rows]
     if (twice := rows.duplicated([*keys, "age"], keep=False)).any():
@@ -152,6 +180,8 @@ def _check_order(table: Table, rows: pd.DataFrame, last: pd.Series) -> pd.Series
     if width := table.layout.age_width:
         odd = step.notna() & ~banded & (step != width) & (rows["age"] >= width)
         table.refuse("age", odd, f"does not start a band of {width} years, as age_width says")
+    if "years_lived" not in rows:  # Lx shows how wide a band is, and is checked against it.
+        _doubt_lost_bands(table, rows, step.mask(banded), account)
     if "survivors" in rows:
         table.refuse("survivors", following["survivors"] > rows["survivors"], "rises after")
     return step.isna()
@@ -171,10 +201,11 @@ def _life_tables(
         account.note(f"Left out of {table.name} as totals of narrower ages: {summary_rows}.")
         table, rows = rows_where(table, ~summary), rows[~summary]
     rows = rows.assign(age=first).sort_values([*rows, "age"])
-    rows = rows.assign(**_health(table, people.get("prevalence", 1), account))
-    doubt_good_health(rows["age"], rows["prevalence"], table.name, account)
+    rows = rows.assign(**_health(table, people.get("prevalence", 1), first, account))
+    _doubt_codes(table, rows, account)
+    doubt_shares(rows["age"], rows["prevalence"], table.name, account)
     rows, last = _mortality(table, rows, people, account), last[rows.index]
-    unmarked = _check_order(table, rows, last) & np.isfinite(last)
+    unmarked = _check_order(table, rows, last, account) & np.isfinite(last)
     return rows.assign(last_age=last[unmarked]) if unmarked.any() else rows
 
 

@@ -130,6 +130,41 @@ def test_shares_in_good_health():
     doubted(only(ABRIDGED, "mx").assign(prevalence=1 - ABRIDGED["prevalence"]), "good health")
 
 
+@pytest.mark.parametrize("header", ["prevalence (%)", "Prevalence per 1,000"])
+def test_fractions_under_a_header_with_a_unit(header):
+    table = only(ABRIDGED, "lx Lx").rename(columns={"prevalence": header})
+    found = doubted(table, "never above 1")
+    np.testing.assert_allclose(found["healthy_life_expectancy"], healthy(ABRIDGED))
+
+
+def test_other_numbers_divided_twice():
+    table = only(ABRIDGED, "mx")
+    doubted(table.assign(prevalence=table["prevalence"].astype(str) + "%"), "by 100 twice")
+    doubted(table.assign(prevalence=table["prevalence"] / 100), "by 100 twice")
+    doubted(table.rename(columns={"mx": "mx per 1000"}), "Check the units")
+    doubted(only(SINGLE, "qx").rename(columns={"qx": "qx (%)"}), "Check the units")
+
+
+@pytest.mark.parametrize("row", [1, 3, 6])
+def test_a_lost_band(row):
+    table, before = only(ABRIDGED, "mx").drop(row), 45 + 5 * row
+    doubted(table, f"seems lost.*{before}-{before + 9}")
+    quietly(table.astype({"age": object}).replace({"age": {before: f"{before}-{before + 9}"}}))
+
+
+def test_bands_that_change_width_are_not_lost_rows():
+    for ages in ([0, 1, *range(5, 90, 5)], [0, 15, 25, 35, 45, 55, 65, 70, 75, 80, 85]):
+        quietly(only(gompertz(ages), "mx"))
+
+
+@pytest.mark.parametrize("rows", [[0], [3, 4], [7]])
+@pytest.mark.parametrize(("column", "code"), [("prevalence", 99), ("respondents", 9999)])
+def test_codes_for_missing(rows, column, code):
+    table = only(ABRIDGED, "mx").assign(prevalence=np.linspace(10, 52, 8), respondents=400)
+    table.loc[rows, column] = code
+    doubted(table, f"{column} looks like a code")
+
+
 def test_a_table_cut_at_100_keeps_its_own_expectancy():
     cut = gompertz(range(60, 120))[:41]
     np.testing.assert_allclose(quietly(only(cut, ALL))["life_expectancy"], cut["ex"])
@@ -255,8 +290,9 @@ def test_the_interval_against_simulated_surveys():
     np.testing.assert_allclose(found.loc[0, ["lower", "upper"]].astype(float), ends, atol=0.02)
 
 
-def test_single_ages_that_share_a_sample_share_its_error():
-    bands = only(ABRIDGED, "lx Lx").assign(respondents=np.arange(8, 0, -1) * 100)
+@pytest.mark.parametrize("respondents", [np.arange(8, 0, -1) * 100, 500])
+def test_single_ages_that_share_a_sample_share_its_error(respondents):
+    bands = only(ABRIDGED, "lx Lx").assign(respondents=respondents)
     single = gompertz(range(50, 86))[["age", "lx", "Lx"]]
     spread = pd.merge_asof(single, bands[["age", "prevalence", "respondents"]], on="age")
     np.testing.assert_allclose(
@@ -274,6 +310,10 @@ def test_the_united_states(shared_data):
     table = pd.read_csv(shared_data / "hmd-usa" / "fltper_1x1.txt", skiprows=2, sep=r"\s+")
     found = quietly(table.assign(prevalence=0.2))
     np.testing.assert_allclose(found["life_expectancy"], table["ex"], atol=0.025)
+    of_survivors = quietly(table[["Year", "Age", "lx"]].assign(prevalence=0.2)).query("age == 65")
+    np.testing.assert_allclose(
+        of_survivors["life_expectancy"], table["ex"][table["Age"] == "65"], atol=0.025
+    )
 
 
 def test_the_worked_example_of_jagger_van_oyen_and_robine(shared_data):

@@ -155,8 +155,10 @@ def test_deaths_that_stop_before_old_age():
 
 
 def test_shares_in_good_health():
-    good = PEOPLE[KEYS].assign(respondents=400, share=1.8 - PEOPLE["age"] / 60)
-    doubted("80% are in bad health at age 60", PEOPLE, None, good)
+    for at_60, at_90 in ((0.8, 0.3), (0.94, 0.91), (0.8, 0.72), (0.35, 0.08)):
+        share = np.interp(PEOPLE["age"], [60, 90], [at_60, at_90])
+        doubted("good health", PEOPLE, None, SHARES.assign(share=share))
+        quietly(PEOPLE, None, SHARES.assign(share=1 - share))
 
 
 def total(table, over, label):

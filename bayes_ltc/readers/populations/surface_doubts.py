@@ -1,5 +1,7 @@
 """Signs that a population's numbers were misread: impossible rates, codes and missing zeros."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +13,7 @@ from bayes_ltc.data.plausibility import (
     possible_expectancy,
     typical_death_rate,
 )
+from bayes_ltc.readers.populations.rate_units import OLD_AGE, RARE
 from bayes_ltc.readers.populations.surface_cells import KEYS, cells_of
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.table import as_text, missing_option
@@ -18,18 +21,45 @@ from bayes_ltc.tables.table import as_text, missing_option
 _SETTLED_AGE = 50
 """From this age, wars and the past stay within the bounds that hold today."""
 _FEW = 5
+_LEAST_OF_NEIGHBOURS = 0.8
+"""Since 1841, no year in four HMD countries is below 0.88 of the lowest of the seven before it."""
 _REMEDIES = {
     "few": "If exposures are in months or days, give --time-unit (time_unit= in Python or TOML). "
-    "If deaths are in thousands or are rates, head them 'deaths (thousands)' or 'mx'. Leave out "
-    "incomplete years with --years",
+    "If deaths are in thousands or are rates, head them 'deaths (thousands)' or 'mx'; rates for "
+    "one person take no unit in the header. Leave out incomplete years with --years",
     "many": "If exposures are in thousands, head them 'exposure (thousands)'; if the deaths are "
     "rates, head them as in 'mx per 100,000'",
 }
 
 
-def _beyond(deaths: xr.DataArray, bound: xr.DataArray, sign: int) -> xr.DataArray:
+def _beyond(deaths: Any, bound: Any, sign: int) -> Any:
     """Whether deaths pass a bound by more than chance allows."""
     return sign * (deaths - bound) > 4 * bound**0.5 + 4
+
+
+def _doubt_incomplete_years(mortality: xr.Dataset, names: str, account: Account) -> None:
+    """Doubt years far below all their neighbours. The return after a war or epidemic is not."""
+    usual = mortality["deaths"].sum("year") / mortality["exposure"].sum("year")
+    sums = mortality.assign(usual=usual * mortality["exposure"]).sum("age").to_dataframe()
+    short = {}
+    for _, own in sums[sums["usual"] > 0].reset_index().groupby("sex"):
+        years, level = own["year"].to_numpy(), (own["deaths"] / own["usual"]).to_numpy()
+        for at, row in enumerate(own.itertuples()):
+            # Seven years outlast a war. The first years, which may be in one, also look ahead.
+            near = np.r_[max(at - 7, 0) : at, at + 1 : min(8, len(own)) if at < 3 else 0]
+            if len(near) < (1 if at else 3):
+                continue
+            progress = 0.97 ** (np.abs(years[near] - row.year).min() - 1)
+            least = level[near].min() * row.usual
+            if _beyond(row.deaths, _LEAST_OF_NEIGHBOURS * progress * least, -1):
+                short[row.year] = row.deaths / least
+    if short:
+        account.doubt(
+            f"The deaths in {names} seem incomplete in {listing(sorted(short), 4)}: death rates "
+            f"fall to {min(short.values()):.0%} of the lowest in the years nearby. Leave those "
+            "years out with --years (years= in Python or TOML), or give the exposure of the "
+            "months that the deaths cover."
+        )
 
 
 def doubt_rates(mortality: xr.Dataset, names: str, account: Account) -> None:
@@ -43,6 +73,7 @@ def doubt_rates(mortality: xr.Dataset, names: str, account: Account) -> None:
     deaths, usual = ((each * judged).sum("age") for each in (mortality["deaths"], usual))
     # Children's rates are far below adults' today, and were far above them.
     least, most = (LEAST_MORTALITY, MOST_MORTALITY) if adult else (LEAST_MORTALITY / 5, 1e3)
+    doubted = False
     for word, bound, sign in (("few", least, -1), ("many", most, 1)):
         wrong = _beyond(deaths, bound * usual, sign)
         if not wrong.any():  # A small population shows it only over all its years.
@@ -54,6 +85,9 @@ def doubt_rates(mortality: xr.Dataset, names: str, account: Account) -> None:
                 f"The deaths in {names} are too {word} for people in {listing(years, 4)}: "
                 f"{times:.2g} times those of a rich country today. {_REMEDIES[word]}."
             )
+            doubted = True
+    if adult and not doubted:
+        _doubt_incomplete_years(mortality.isel(age=judged), names, account)
 
 
 def doubt_cells(cells: pd.DataFrame, names: str, account: Account) -> None:
@@ -84,17 +118,23 @@ def doubt_codes(cells: pd.DataFrame, column: str, name: str, account: Account) -
         )
 
 
-def doubt_good_health(ages: pd.Series, shares: pd.Series, name: str, account: Account) -> None:
-    """Doubt shares that look like those in good health: most of the young, and fewer of the old."""
+def doubt_shares(ages: pd.Series, shares: pd.Series, name: str, account: Account) -> None:
+    """Doubt shares in bad health that are tiny even in old age, or look like those in good."""
     by_age = shares.groupby(ages.to_numpy()).mean().dropna()
-    if len(by_age) < 2:
-        return
-    young, old = by_age.iloc[0], by_age.iloc[-1]
-    if (young > 0.6 and old < young - 0.15) or by_age.min() > 0.95:
+    if by_age.index.max() >= OLD_AGE and 0 < by_age.max() <= RARE:
         account.doubt(
-            f"In {name}, {young:.0%} are in bad health at age {by_age.index[0]:g} and {old:.0%} at "
-            f"{by_age.index[-1]:g}. If those are the shares in good health, or of all answers, "
-            "give those in bad health instead."
+            f"In {name}, at most {by_age.max():.2%} are in bad health at any age, so nearly all "
+            "years are healthy. Unless the state is that rare, the shares were divided by 100 "
+            "twice: write 12% as 0.12 or as 12%, under a header with no unit."
+        )
+    if not (half := len(by_age) // 2):
+        return
+    young, old = by_age.iloc[:half].mean(), by_age.iloc[-half:].mean()
+    if young > 0.9 or young - old > (0.01 if young > 0.6 else 0.1):
+        account.doubt(
+            f"In {name}, {young:.0%} are in bad health at the younger ages and {old:.0%} at the "
+            "older. If those are the shares in good health, or of all answers, give those in bad "
+            "health instead."
         )
 
 

@@ -5,11 +5,14 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import STANDARD
+from bayes_ltc.readers.columns.keys import needed
 from bayes_ltc.spec.errors import listing
 
 _KEYS = ("age", "sex", "year", "duration_months")
 _SURPRISE = 1e-4
 """The chance of no events below which a missing row is taken to be missing for another reason."""
+_FLOORS = range(5, 12)
+"""The counts below which statistics offices commonly withhold a cell."""
 
 
 def _numbered(cells: pd.DataFrame, names: list[str]) -> np.ndarray:
@@ -24,8 +27,22 @@ def _keys(cells: pd.DataFrame) -> list[str]:
         return int((exits > 1).sum())
 
     keys = [name for name in _KEYS if name in cells]
-    least = shared() / 2
-    return keys + [name for name in cells if name not in STANDARD and shared(name) >= least]
+    most = shared()
+    agreed = {name: shared(name) for name in cells if name not in STANDARD}
+    keys += [name for name in agreed if agreed[name] == most > 0]
+    # Exits may disagree on a flag, but on a key only where two cells' exposures happen to be equal.
+    others = [name for name in agreed if name not in keys and agreed[name] >= most / 2]
+    others.sort(key=lambda name: (agreed[name], -cells[name].nunique()))
+    rows = _numbered(cells, [*keys, "to"])
+    return keys + needed(rows, {name: cells[name].to_numpy() for name in others})
+
+
+def _is_complete(cells: pd.DataFrame) -> bool:
+    """Whether a state's exits have the same rows and exposure in each of the standard cells."""
+    cell = _numbered(cells, [name for name in _KEYS if name in cells])
+    exits = cells.groupby([cell, cells["to"].to_numpy()])["exposure"]
+    both = (each.unstack(fill_value=0) for each in (exits.size(), exits.sum()))
+    return all((each.min(axis=1) >= 0.98 * each.max(axis=1)).all() for each in both)
 
 
 def _could_be_zero(own: pd.DataFrame, absent: pd.DataFrame) -> bool:
@@ -51,14 +68,18 @@ def _could_be_zero(own: pd.DataFrame, absent: pd.DataFrame) -> bool:
     return bool(min(worst) > np.log(_SURPRISE / len(lost)))
 
 
-def _zeros_of(cells: pd.DataFrame, name: str, account: Account) -> list[pd.DataFrame]:
-    """The omitted rows of one state's exits."""
+def _zeros_of(
+    cells: pd.DataFrame, fewest: float, name: str, account: Account
+) -> list[pd.DataFrame]:
+    """The omitted rows of one state's exits. No count above 0 is below ``fewest``."""
     cell, exits = _numbered(cells, _keys(cells)), cells["to"].to_numpy()
     at_risk = cells.groupby([cell, exits])["exposure"].sum(min_count=1).unstack()
+    twins = _numbered(cells, [key for key in (*_KEYS, "exposure") if key in cells])
+    alike = {to: np.bincount(twins, exits == to)[twins] for to in at_risk.columns}
     found = []
     for to in at_risk.columns:
         own = cells[exits == to]
-        if ((own["count"] == 0) & (own["exposure"] > 0)).any():
+        if fewest not in _FLOORS and ((own["count"] == 0) & (own["exposure"] > 0)).any():
             continue
         seen, parts = np.isin(cell, cell[exits == to]), []
         own = own[(own["count"] > 0) & (own["exposure"] > 0)]
@@ -66,6 +87,8 @@ def _zeros_of(cells: pd.DataFrame, name: str, account: Account) -> list[pd.DataF
             both = at_risk[[to, other]].dropna()
             if len(both) and np.isclose(both[to], both[other], rtol=0.02).mean() >= 0.9:
                 rows = (exits == other) & ~seen & (cells["exposure"] > 0).to_numpy()
+                # A row whose exposure this exit has already is no new cell, whatever its flags.
+                rows &= alike[other] > alike[to]
                 parts.append(cells[rows].assign(to=to, count=0.0))
                 seen |= np.isin(cell, cell[rows])
         if own.empty or not sum(map(len, parts)):
@@ -83,30 +106,40 @@ def _zeros_of(cells: pd.DataFrame, name: str, account: Account) -> list[pd.DataF
     return found
 
 
-def _seems_thinned(cells: pd.DataFrame) -> bool:
-    """Whether many of a state's cells have one event, none has fewer, and some are absent."""
-    keys = [name for name in _KEYS if name in cells]
-    events = cells["count"].groupby(_numbered(cells, _keys(cells))).sum()
-    single = int(events.between(0.3, 1.5).sum())
+def _seems_thinned(cells: pd.DataFrame, fewest: float) -> bool:
+    """Whether many of a state's cells have the fewest events, none has 0, and some are absent."""
+    keys, every = [name for name in _KEYS if name in cells], _keys(cells)
+    events = cells["count"].groupby(_numbered(cells, every)).sum()
+    single = int(events.between(0.3, min(fewest, _FLOORS[-1]) + 0.5).sum())
     if single < 3 or (events == 0).any():
         return False
     sizes = {name: cells[name].nunique(dropna=False) for name in keys}
     if sizes.get("age", 0) > 2:
         ages = np.unique(cells["age"].dropna())
         sizes["age"] = max(sizes["age"], round(np.ptp(ages) / np.median(np.diff(ages))))
-    profiles = cells.groupby(_numbered(cells, [n for n in _keys(cells) if n not in keys])).ngroups
+    profiles = cells.groupby(_numbered(cells, [n for n in every if n not in keys])).ngroups
     return len(events) < profiles * np.prod(list(sizes.values())) or (events == 1).sum() >= 10
 
 
 def with_zeros(cells: pd.DataFrame, name: str, account: Account) -> pd.DataFrame:
     """The cells, and a row without events wherever only a state's other exits have one."""
     zeros, thinned = [], []
+    fewest = max(1.0, np.round(cells["count"][cells["count"] > 0].min()))
     for state, own in cells.groupby("from"):
         zero = ((own["count"] == 0) & (own["exposure"] > 0)).groupby(own["to"].to_numpy()).any()
-        if len(zero) > 1 and not zero.all():
-            zeros += _zeros_of(own, name, account)
-        if not zero.any() and _seems_thinned(own):
+        if len(zero) > 1 and (fewest in _FLOORS or not zero.all()) and not _is_complete(own):
+            zeros += _zeros_of(own, fewest, name, account)
+        if not zero.any() and _seems_thinned(own, fewest):
             thinned.append(state)
+    # Where cells have no events, others have one or two, unless those were withheld as well.
+    if (fewest - 1) * sum(map(len, zeros)) >= 4 or (thinned and fewest > 1):
+        account.doubt(
+            f"{name} lacks some rows and has no count between 0 and {fewest:g}, so small counts "
+            "seem to be suppressed. No rows were restored, and the rates are too high. Ask for "
+            "the numbers or for wider bands; if there were no events, add the rows with a count "
+            "of 0."
+        )
+        return cells
     if added := sum(map(len, zeros)):
         account.read("rows", added, "implied by another exit from the same state")
         account.repaired("rows", added, "omitted, and restored with no events")

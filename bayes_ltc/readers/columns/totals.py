@@ -10,9 +10,11 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtr
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.readers.columns.bands import bands
+from bayes_ltc.readers.columns.keys import needed
 from bayes_ltc.readers.columns.life_columns import BOTH_SEXES, SEX_COLUMNS
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.categories import key_of
@@ -55,6 +57,10 @@ class _Search:
             numeric = labels.str.fullmatch(r"[-\d.,eE%]+").all()
             if name in _STANDARD or 2 * len(labels) <= len(codes) or not numeric:
                 self.keys.append(name)
+        extra = [name for name in self.keys if name not in _STANDARD]
+        extra.sort(key=lambda name: -len(self.labels[name]))
+        self.keys = [name for name in self.keys if name in _STANDARD]
+        self.keys += needed(self.groups(self.keys), {name: self.codes[name] for name in extra})
         whole = (self.amounts % 1 == 0).all(axis=0)
         self.rounding = np.where(whole, [0, 0.5], 0.05)
 
@@ -85,6 +91,13 @@ class _Search:
     def equal(self, total: np.ndarray, parts: np.ndarray, number: np.ndarray) -> np.ndarray:
         """Whether each amount is the sum of a number of parts, but for rounding."""
         return np.abs(total - parts) <= 0.004 * total + self.rounding * (number[:, None] + 1)
+
+    def adds_up(self, total: np.ndarray, parts: np.ndarray, number: np.ndarray) -> np.ndarray:
+        """As `equal`, allowing for the exposure of parts that were omitted for having no events."""
+        equal = self.equal(total, parts, number)
+        if (equal[:, 0] & (number > 1)).sum() >= 5 and self.amounts[:, 0].all():
+            equal[:, 1] |= total[:, 1] > parts[:, 1]
+        return equal
 
 
 def _wide_bands(search: _Search, name: str) -> np.ndarray:
@@ -136,7 +149,7 @@ def _summing_levels(search: _Search, name: str) -> list[int]:
         numbers = [(others[:, 1] > 0) @ choice for choice in choices]
         sums = total[:, 0].sum() >= 5 and any(
             number.max() > 1
-            and search.equal(total, others @ choice, number).all()
+            and search.adds_up(total, others @ choice, number).all()
             and 3 * total[:, 1].sum() > (grid[:, 1, smaller] @ choice).sum()
             for choice, number in zip(choices, numbers, strict=True)
         )
@@ -167,7 +180,7 @@ def _beside_parts(
         return rows & both[groups], largest[both, 1].sum() > 1.1 * summed[both, 1].sum()
     # The exits from a state share its exposure, so over them only events add up.
     compared = slice(1 if "to" in over else 2)
-    every = both & search.equal(total, summed, number)[:, compared].all(axis=1)
+    every = both & search.adds_up(total, summed, number)[:, compared].all(axis=1)
     # Beside a rolled-up blank, which is the largest, there may be a row whose key really is blank.
     one = both & search.equal(largest, summed + total - largest, number + own).all(axis=1)
     if not total[every | one, 0].sum() > 0.8 * total[both, 0].sum():
@@ -182,18 +195,43 @@ def _beside_parts(
     return rows & (every[groups] | (one[groups] & top)) & telling, False
 
 
+def _near_total(search: _Search, name: str, kept: np.ndarray) -> np.ndarray:
+    """The rows of a label that is a little above the sum of the others, as with unlisted parts."""
+    codes, none = search.codes[name], np.zeros(len(kept), bool)
+    sizes = np.bincount(codes + 1, search.amounts[:, 1] * kept)
+    if (sizes > 0).sum() < 3 or not 0.49 < sizes.max() / sizes.sum() < 0.56:
+        return none
+    rows, groups = kept & (codes + 1 == sizes.argmax()), search.groups_across(name)
+    (total, _), (parts, _) = search.sums(groups, rows), search.sums(groups, kept & ~rows)
+    both = (total > 0).all(axis=1) & (parts > 0).all(axis=1)
+    if both.sum() < 3 or (total[both, 1] < 0.98 * parts[both, 1]).mean() > 0.1:
+        return none
+    # Half of the people may well share a label, but then their events differ by chance.
+    own, rest = total[both, 0], parts[both, 0]
+    scatter = ((own - rest * own.sum() / rest.sum()) ** 2 / (own + rest)).sum()
+    alike = 0.95 < own.sum() / rest.sum() < 1.3 and scatter < len(own) / 3
+    return rows if alike and chdtr(len(own) - 1, scatter) < 0.002 else none
+
+
 def _doubt_the_rest(search: _Search, table: Table, kept: np.ndarray, account: Account) -> None:
-    """Rows called a total, and large enough to be one, whose parts were not found."""
-    for name in [name for name in search.codes if name not in _STANDARD]:
+    """Rows that are called a total or look like one, and whose parts were not all found."""
+    for name in [name for name in search.codes if name not in ("from", "to")]:
         worded = [bool(_TOTAL.search(key_of(label))) for label in search.labels[name]]
         called = np.array([*worded, False])[search.codes[name]]
         own, rest = (search.amounts[kept & rows, 1].sum() for rows in (called, ~called))
-        if own >= 0.95 * rest > 0:
+        if name not in _STANDARD and own >= 0.95 * rest > 0:
             account.doubt(
                 f"{table.name}: {name} names a total in "
                 f"{rows_of(pd.Series(called & kept, table.frame.index))}, which is not the sum of "
                 "the other rows and was counted beside them. If they overlap, keep only one or the "
                 "other; if not, rename the label."
+            )
+        elif name in search.keys and (near := _near_total(search, name, kept)).any():
+            label = [*search.labels[name], "blank"][search.codes[name][near][0]]
+            account.doubt(
+                f"{table.name}: {name} is {label} in {rows_of(pd.Series(near, table.frame.index))}"
+                ", which are nearly the sums of the other rows and were counted beside them. If "
+                "they are totals, keep only them or only their parts."
             )
 
 

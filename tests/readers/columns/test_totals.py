@@ -1,5 +1,6 @@
 import itertools
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -98,3 +99,39 @@ def test_sparse_tables_lose_nothing_by_chance(seed):
     frame = made_up(range(88, 100), size=20, seed=seed, group=[1, 2, 3, None]).round()
     frame = frame[frame["exposure"] > 0]
     assert len(read_counts(frame).table) == len(frame)
+
+
+@pytest.mark.parametrize("label", ["UK", "Total", None])
+def test_totals_beside_columns_that_describe_rows(label):
+    frame = with_totals(total(region=label))
+    frame = frame.assign(
+        persons=(frame["exposure"] / 10).round(),
+        flag=(frame["count"] < 40).map({True: "low", False: "ok"}),
+    )
+    assert_reads_as(frame, CLEAN)
+
+
+@pytest.mark.parametrize("label", ["UK", "Total", None])
+def test_totals_of_parts_that_lack_their_zeros(label):
+    clean = made_up(size=500, year=[2001, 2002], region=["North", "South", "Wales"])
+    frame = with_totals(total(clean, region=label), clean=clean).query("count > 0")
+    found, parts = read_counts(frame).table, read_counts(clean.query("count > 0")).table
+    assert (clean["count"] == 0).any() and found["count"].sum() == clean["count"].sum()
+    assert found["exposure"].sum() == pytest.approx(parts["exposure"].sum())
+
+
+@pytest.mark.parametrize("size", [80, 400])
+@pytest.mark.parametrize("labels", [{"region": "UK"}, {"region": None}])
+def test_a_total_that_includes_unlisted_people_is_doubted(size, labels):
+    unlisted = made_up(size=size * 3, seed=1, year=[2001, 2002], region=["unlisted"])
+    assert "nearly the sums" in doubt_of(with_totals(total(pd.concat([CLEAN, unlisted]), **labels)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_level_with_half_of_the_people_is_no_total(seed):
+    half = total(region="East").assign(exposure=lambda each: each["exposure"] * 1.02)
+    means = half["count"]
+    half["count"] = np.random.default_rng(seed).poisson(means, (2, len(half))).T @ [1, -1] + means
+    frame = with_totals(half.assign(count=half["count"].clip(lower=0)))
+    counts = read_counts(frame)
+    assert len(counts.table) == len(frame) and not counts.info.doubts

@@ -9,7 +9,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from bayes_ltc.inference.sampler.ops import source_version
+from bayes_ltc.markov.disk_cache import source_version
 from bayes_ltc.study.jobs import Failure, Job, work_through
 from bayes_ltc.study.pools import open_pool
 from bayes_ltc.study.store import Store, digest, file_digest
@@ -24,7 +24,8 @@ def replications(name, options):
     store = Store(options.out / "cache")
     modules = experiments, durations, leecarter, multistate
     code = [file_digest(module.__file__) for module in modules]
-    keys = [digest(code, source_version(), name, number) for number in range(options.replications)]
+    code.append(source_version("inference"))
+    keys = [digest(code, name, number) for number in range(options.replications)]
     queue = deque(
         Job(key, experiments.replicate, lambda number=number: (name, number))
         for number, key in enumerate(keys)

@@ -6,25 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.contracts.policy_headers import (
-    COLUMNS,
-    confirm_option,
-    is_confirmed,
-    lookalikes,
-    sources,
-)
+from bayes_ltc.readers.contracts.policy_headers import AMOUNTS, COLUMNS, lookalikes, sources
 from bayes_ltc.readers.contracts.policy_terms import ENDLESS, Terms
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.readers.contracts.policy_totals import drop_totals
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.policies import LifeCareAnnuity
 from bayes_ltc.spec.sources import Layout
-from bayes_ltc.tables.numeric import loose_numbers
+from bayes_ltc.tables.numeric import mixed_currencies
 from bayes_ltc.tables.reading import Source, read_table
 from bayes_ltc.tables.table import Table, rows_of
 
 LEVEL = ":level"
 """Ends the name of a column's text, which only a model can tell to be a factor's levels."""
 
-_TOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :].*)?|sum|summe|(?:ins)?gesamt|all(?: ages)?|合计"
 _DEFAULTS = {
     "state": "healthy",
     "months_in_state": "0",
@@ -47,38 +41,11 @@ _DEFAULTS = {
     "product": "ltc",
 }
 """What is priced for a blank, in words."""
-
-
-def _drop_totals(table: Table, found: dict[str, str]) -> None:
-    """Take out rows that add others up. A plan may be called Total, so a label is not enough."""
-    plain = table.lenient()
-    labels = {
-        name: column.str.fullmatch(_TOTAL)
-        for name, column in plain.frame.select_dtypes("str").items()
-        if not is_confirmed(table, str(name))
-    }
-    labelled = pd.DataFrame(labels, table.frame.index).any(axis=1)
-    ages = loose_numbers(plain, "age")
-    ageless = ~(ages % 1 == 0)
-    totals = labelled & ageless
-    summed = found.get("count") or found.get("monthly_benefit") or found.get("monthly_annuity")
-    parts = ~labelled & ~ageless
-    if summed and parts.sum() > 1 and not parts.all():
-        amounts = loose_numbers(plain, summed)
-        totals |= ~parts & np.isclose(amounts, amounts[parts].sum())
-        if summed == "count":
-            by_age = labelled & np.isclose(amounts, ages.map(amounts[parts].groupby(ages).sum()))
-            totals |= by_age & (by_age | ~labelled | totals).all() & (amounts > 1)
-    if totals.any() and not totals.all():
-        table.frame = table.frame[~totals]
-        table.note(f"Skipped as totals: {rows_of(totals)} of {table.name}.")
-    for name, rows in labels.items():
-        left = rows & ~totals & plain.frame[name].str.contains("total", case=False)
-        if left.any() and not labelled.all():
-            table.doubts.append(
-                f"{name} reads like a total in {rows_of(left)} of {table.name}, valued as "
-                f"policies. Remove totals, or if these are policies give {confirm_option(name)}."
-            )
+_NOT_FOR_POLICIES = {
+    "time_unit": "name each term's unit with its column, as in --column waiting_days=THEIRS",
+    "age_width": "give each row the one age at which it is to be valued",
+    "blank_state": "fill in the blank states, which are otherwise taken as healthy",
+}
 
 
 def _note_blanks(table: Table, policies: pd.DataFrame) -> None:
@@ -137,15 +104,19 @@ def read_policies(source: Source, **layout: Any) -> pd.DataFrame:
         ``drop_invalid``.
     """
     table = read_table(source, Layout(**layout), COLUMNS)
-    if table.layout.time_unit:
-        raise InputError(
-            "a policy's terms each have their own unit, so time_unit does not apply: name the "
-            "unit with the column, as in --column waiting_days=THEIRS"
-        )
+    for option, remedy in _NOT_FOR_POLICIES.items():
+        if getattr(table.layout, option) not in (None, 1):
+            raise InputError(f"{option} does not apply to policies: {remedy}")
     table.require("age")
     found = sources(table)
     resembling = lookalikes(table, found)
-    _drop_totals(table, found)
+    drop_totals(table, found)
+    amounts = [found[field] for field in AMOUNTS if field in found]
+    if signs := mixed_currencies(table.lenient(), amounts):
+        raise InputError(
+            f"{table.name} has amounts in several currencies ({listing(signs)}), which cannot be "
+            "added up. Convert them to one, or value each currency's policies apart"
+        )
     terms = Terms(table)
     columns = {"age": terms.age()}
     for name in life_columns.SEX_COLUMNS:

@@ -15,7 +15,7 @@ from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.periods import own_units, periods
 from bayes_ltc.tables.reading import Source, read_table
-from bayes_ltc.tables.table import Table
+from bayes_ltc.tables.table import Table, rows_of
 
 _SCALES = {
     1e2: "%|percent|percentage|pct|cent",
@@ -35,6 +35,7 @@ _WORDS = {
 _BASIS_POINTS = r"(?i)\s*bps?$"
 _USUAL_RATES = (-0.035, 0.09)
 _USUAL_SPREAD, _WIDEST_SPREAD = 0.055, 0.1
+_CODE_GAP = 0.03
 _LONGEST_USUAL_TERM = 150
 _RATE_UNITS = (
     "Write 3% as 0.03 or as 3%, or head the column 'rate (%)', 'rate (bp)', 'rate (fraction)' or "
@@ -58,16 +59,24 @@ def _column(table: Table, name: str) -> str | None:
     return name if name in table else next(iter(found), None)
 
 
+def _like_months(terms: pd.Series) -> bool:
+    """Whether terms step by quarters and dozens, where years would step by fives and tens."""
+    if (terms % 1 > 0).any() or (terms[terms > 12] % 3 > 0).any():
+        return False
+    halves, dozens = (((terms > 0) & (terms % step == 0)).sum() for step in (6, 12))
+    return bool(dozens > 2 if terms.isin([5, 10]).any() else dozens > 0 and halves > 1)
+
+
 def _terms(table: Table, name: str) -> pd.Series:
     unit = table.layout.time_unit or unit_of(name) or unit_of(table.headers[name])
     terms = periods(table, name, unit or "years", "years")
     table.refuse(name, terms.isna(), "is not a number of years or months")
     if unit is None and own_units(table, name).isna().all():
-        as_months = terms.isin([1, 2, 3, 4, 6, 9, 18]) | (terms % 12 == 0)
-        long = terms >= 24
-        if (as_months.all() and long.any() and len(terms) > 1) or terms.max() > MAX_HORIZON_YEARS:
+        months, long = _like_months(terms), terms >= 24
+        sure = months and terms.max() >= 60 and terms.isin([12, 24, 36]).any()
+        if sure or terms.max() > MAX_HORIZON_YEARS:
             table.fail(name, long, "seems to be in months or days, not years,", _TERM_UNITS)
-        if terms.max() > _LONGEST_USUAL_TERM:
+        if months or terms.max() > _LONGEST_USUAL_TERM:
             table.doubts.append(
                 f"The terms of {table.name} are read as years, and reach {terms.max():g}. "
                 f"{_TERM_UNITS}."
@@ -93,26 +102,45 @@ def _check_fractions(table: Table, name: str, rates: pd.Series, bare: pd.Series)
     if unusual.any() or spread > _USUAL_SPREAD:
         table.doubts.append(
             f"The rates of {table.name} are read as {100 * rates.min():g}% to "
-            f"{100 * rates.max():g}% a year, but may be a hundredth of that. Head the column "
-            "'rate (%)' if they are, or 'rate (fraction)' if not."
+            f"{100 * rates.max():g}% a year, but may be a hundredth of that. Write each with its "
+            "% if they are, or head the column 'rate (fraction)' if not."
         )
+
+
+def _could_be_fractions(written: pd.Series) -> bool:
+    usual = written.between(_USUAL_RATES[0], 0.25, inclusive="left").all()
+    return bool(usual and written.any() and written.max() - written.min() <= _WIDEST_SPREAD)
+
+
+def _check_codes(table: Table, name: str, rates: pd.Series, written: pd.Series) -> None:
+    """-9 or 9.99, far from the rest of the curve."""
+    negative, nines = written.isin([-1, -7, -8, -9, -9.9, -9.99, -99, -999]), written == 9.99
+    rest = rates[~negative & ~nines]
+    far = (rates < rest.min() - _CODE_GAP) | (rates > rest.max() + _CODE_GAP)
+    remedy = "Remove the row, or if the rate is real write it with its % sign"
+    table.refuse(name, negative & far, "seems to be a code for missing", remedy)
+    if (nines & far).any():
+        where = f"{rows_of(nines)} of {table.name}"
+        table.doubts.append(f"{name} may be a code for missing in {where}. {remedy}.")
 
 
 def _rates(table: Table, name: str) -> pd.Series:
     words, text = words_of(f"{name} {table.headers[name]}"), table.text(name)
     named = (s for s, said in _SCALES.items() if any(re.fullmatch(said, word) for word in words))
     scale, in_points = next(named, None), text.str.contains(_BASIS_POINTS)
-    bare = ~in_points & ~text.str.contains("%")
+    bare = ~in_points & ~table.percentages(name)
     if in_points.any():
         table.frame[name] = text.str.replace(_BASIS_POINTS, "", regex=True)
-    rates = _small_numbers(table, name) / np.select([in_points, bare], [1e4, scale or 1], 1)
+    written = _small_numbers(table, name)
+    rates = written / np.select([in_points, bare], [1e4, scale or 1], 1)
+    _check_codes(table, name, rates, written[bare].reindex(written.index))
     table.refuse(name, rates.abs() >= 0.25, "is 25% or more", _RATE_UNITS)
     if bare.any() and scale is None:
         _check_fractions(table, name, rates, bare)
-    elif bare.all() and scale != 1 and 0 < rates.abs().max() < 0.001:
+    elif bare.all() and scale != 1 and _could_be_fractions(written):
         # A spreadsheet stores the 3% that it shows as 0.03, whatever the header says.
         table.doubts.append(
-            f"The rates of {table.name} are read as its header says, and none then reaches 0.1%. "
+            f"The rates of {table.name} are read as its header says, and none then reaches 0.25%. "
             "If 0.03 means 3%, head the column 'rate (fraction)'; if not, write each with its %."
         )
     return rates

@@ -51,7 +51,7 @@ def counted_days(table: Table, name: str, rows: pd.Series) -> pd.Series:
     if numbers.between(1800, LAST_YEAR).mean() > 0.5:
         if stray:
             return numbers[:0]
-        remedy = f"If they are decimal years, give {column_option('year')}".replace("THEIRS", name)
+        remedy = f"If they are decimal years, give {column_option('year', name)}"
         remedy = remedy if name == "date" else "Give at least the month, as in 2001-04"
         table.fail(name, numbers.notna(), "holds years and not dates", remedy)
     if (origin := _origin(table, name)) is None:

@@ -44,6 +44,8 @@ class Grid:
     labels: dict[int, dict[object, str]] = field(default_factory=dict)
     copies: dict[int, list[int]] = field(default_factory=dict)
     """By column, the rows that have their value from a merged cell above."""
+    percent_rows: dict[int, list[int]] | None = field(default_factory=dict)
+    """By column, the rows shown as percentages; None if the workbook's formats are not known."""
 
 
 def tidy(text: object) -> str:

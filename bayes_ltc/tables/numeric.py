@@ -1,11 +1,10 @@
 """Numbers as people write them: decimal commas, thousands separators, percent and money signs."""
 
-import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table
 
 _DECIMAL_OPTION = (
@@ -17,6 +16,33 @@ _MONEY = (
     r"(?:(?:US|AU|CA|NZ|HK|[ACRS])?\$|[€£¥￥₹₩元円]|S?Fr\.?|kr\.?|zł|Kč"
     r"|USD|EUR|GBP|AUD|CAD|NZD|CHF|CNY|RMB|JPY|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|ZAR)"
 )
+_SIGNS = {
+    "$": "USD AUD CAD NZD HKD SGD BRL",
+    "US$": "USD",
+    "AU$": "AUD",
+    "A$": "AUD",
+    "CA$": "CAD",
+    "C$": "CAD",
+    "NZ$": "NZD",
+    "HK$": "HKD",
+    "S$": "SGD",
+    "R$": "BRL",
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY CNY",
+    "￥": "JPY CNY",
+    "元": "CNY",
+    "RMB": "CNY",
+    "円": "JPY",
+    "₹": "INR",
+    "₩": "KRW",
+    "Fr": "CHF",
+    "SFr": "CHF",
+    "kr": "SEK NOK DKK",
+    "zł": "PLN",
+    "Kč": "CZK",
+}
+"""The currencies that each sign may stand for."""
 _EVIDENCE_ROWS = 5000
 
 
@@ -165,14 +191,9 @@ def numbers(
     return values
 
 
-_PERCENT_HEADER = re.compile(r"(?:spot_)?(?:rate|spot|yield|prevalence)_*[(\[]?(?:in_)?%[)\]]?")
-
-
-def fractions(table: Table, name: str) -> pd.Series:
-    """A column of fractions, from percentages if its header or its cells say so."""
-    for header in table.frame.columns:
-        mapped = fold(table.layout.columns.get(name, "")) if header == name else ""
-        if "%" in mapped or (name not in table and _PERCENT_HEADER.fullmatch(header)):
-            marked = table.text(header).str.contains("%")
-            return numbers(table, header) / np.where(marked, 1, 100)
-    return numbers(table, name)
+def mixed_currencies(table: Table, names: Iterable[str]) -> list[str]:
+    """The money signs in these columns, if they cannot all be of one currency."""
+    texts = [table[name].drop_duplicates() for name in names if table[name].dtype == "str"]
+    signs = {sign for text in texts for sign in text.str.extract(f"({_MONEY})")[0].dropna()}
+    meant = [set(_SIGNS.get(sign.rstrip("."), sign).split()) for sign in signs]
+    return sorted(signs) if meant and not set.intersection(*meant) else []

@@ -167,6 +167,8 @@ def _table(grid: Grid, table: Table, names: Mapping[int, str]) -> Table:
         table.notes.append(
             f"Skipped as comments, totals or repeated headers: {rows_of(remarks)} of {table.name}."
         )
+    shown = {names[at]: rows for at, rows in (grid.percent_rows or {}).items() if at in names}
+    table.percent_rows = None if grid.percent_rows is None else shown
     _settle_merged(table, {names[at]: rows for at, rows in grid.copies.items() if at in names})
     return table
 

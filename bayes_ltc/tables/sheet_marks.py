@@ -1,4 +1,4 @@
-"""What calamine does not tell of a sheet: its error cells, and in some formats its merged ones.
+"""What calamine does not tell of a sheet: error cells, and in some formats merges and percents.
 
 It gives an error as a blank or a zero, which would be read as a default or an amount.
 """
@@ -22,6 +22,7 @@ _CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 3
 _CODES |= {42: "#N/A"}
 _OTHER = "#ERROR"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _ROW, _ERROR, _FORMULA_ERROR, _SHORT_ERROR, _SHEET, _MERGE = 0, 3, 11, 14, 156, 176
 """Kinds of record in .xlsb. Those from 1 to 11 are cells that give their column."""
 
@@ -31,6 +32,8 @@ class Marks:
     errors: dict[Cell, str] = field(default_factory=dict)
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)
     """The first and last cell of each range."""
+    percent_rows: dict[int, list[int]] | None = None
+    """By column, the rows (from 1) that are shown as percentages; None if that is not known."""
 
 
 def _linked(book: zipfile.ZipFile, index: str, key: str) -> bytes:
@@ -53,12 +56,30 @@ def _xlsx_cells(xml: bytes) -> Iterator[tuple[Cell, ElementTree.Element]]:
             element.clear()
 
 
+def _xlsx_percent_rows(book: zipfile.ZipFile, xml: bytes) -> dict[int, list[int]] | None:
+    if "xl/styles.xml" not in book.namelist():
+        return None
+    styles = ElementTree.fromstring(book.read("xl/styles.xml"))
+    codes = {"9": "0%", "10": "0.00%"}
+    for each in styles.iterfind("{*}numFmts/{*}numFmt"):
+        # A quoted or escaped % is only a letter, and does not scale the number.
+        codes[each.get("numFmtId", "")] = re.sub(r'"[^"]*"|[\\_*].', "", each.get("formatCode", ""))
+    formats = [each.get("numFmtId", "") for each in styles.iterfind("{*}cellXfs/{*}xf")]
+    percent = {str(at) for at, key in enumerate(formats) if "%" in codes.get(key, "")}
+    rows: dict[int, list[int]] = {}
+    for (row, column), cell in _xlsx_cells(xml) if percent else ():
+        if cell.get("s", "0") in percent and cell.get("t", "n") == "n":
+            rows.setdefault(column, []).append(row + 1)
+    return rows
+
+
 def _xlsx(book: zipfile.ZipFile, sheet: str) -> Marks:
     index = book.read("xl/workbook.xml")
     sheets = ElementTree.fromstring(index).iterfind(".//{*}sheet")
     entry = next(each for each in sheets if each.get("name") == sheet)
     key = next(value for name, value in entry.items() if name.endswith("}id"))
     xml, marks = _linked(book, "workbook.xml", key), Marks()
+    marks.percent_rows = _xlsx_percent_rows(book, xml)
     if not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
         return marks
     results = {}
@@ -124,8 +145,9 @@ def _ods_error(cell: ElementTree.Element) -> str | None:
 
 
 def _ods(book: zipfile.ZipFile, sheet: str) -> Marks:
-    xml, marks = book.read("content.xml"), Marks()
-    if not re.search(rb':formula=|-spanned=|value-type="error"', xml):
+    percent: dict[int, list[int]] = {}
+    xml, marks = book.read("content.xml"), Marks(percent_rows=percent)
+    if not re.search(rb':formula=|-spanned=|value-type="(?:error|percentage)"', xml):
         return marks
 
     def number(element: ElementTree.Element, what: str) -> int:
@@ -139,6 +161,9 @@ def _ods(book: zipfile.ZipFile, sheet: str) -> Marks:
             columns = range(column, column + number(cell, "columns-repeated"))
             if error := _ods_error(cell):
                 marks.errors |= dict.fromkeys(itertools.product(rows, columns), error)
+            if cell.get(_VALUE_TYPE) == "percentage":
+                for each in columns:
+                    percent.setdefault(each, []).extend(at + 1 for at in rows)
             down, across = number(cell, "rows-spanned") - 1, number(cell, "columns-spanned") - 1
             if down or across:
                 firsts = itertools.product(rows, columns)

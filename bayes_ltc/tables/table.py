@@ -26,8 +26,9 @@ def as_text(value: Any) -> str:
 DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python or TOML)"
 
 
-def column_option(ours: str) -> str:
-    return f"--column {ours}=THEIRS (columns={{'{ours}': 'THEIRS'}} in Python, [columns] in TOML)"
+def column_option(ours: str, theirs: str = "THEIRS") -> str:
+    flag = shlex.quote(f"{ours}={theirs}")
+    return f"--column {flag} (columns={{{ours!r}: {theirs!r}}} in Python, [columns] in TOML)"
 
 
 def missing_option(*entries: str) -> str:
@@ -67,6 +68,8 @@ class Table:
     """The cells stored as numbers, in columns that also hold text."""
     faulty: set[str] = field(default_factory=set)
     """The columns with error cells, such as #DIV/0!, which are refused when they are asked for."""
+    percent_rows: dict[str, list[int]] | None = field(default_factory=dict)
+    """The rows that a workbook shows as percentages; None if its formats are not known."""
     row_names: pd.Series | None = None
     """A first column without a name, as R and pandas write it."""
 
@@ -123,6 +126,11 @@ class Table:
         codes, values = pd.factorize(column)
         texts = pd.array([as_text(value) for value in values], dtype="str")
         return pd.Series(texts.take(codes, allow_fill=True), column.index, name=name)
+
+    def percentages(self, name: str) -> pd.Series:
+        """Which cells are written or shown with a % sign, and so are read as fractions already."""
+        shown = self.frame.index.isin((self.percent_rows or {}).get(name, []))
+        return self.text(name).str.contains("%") | shown
 
     def part(self, columns: Mapping[str, str], without: Collection[str] = ()) -> Self:
         """One block of a wide table: ``columns`` (ours to theirs) renamed, and those not

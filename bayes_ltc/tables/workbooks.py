@@ -117,6 +117,5 @@ def read_workbook(path: Path, sheet: str | None, known: Collection[str]) -> Grid
     index = pd.RangeIndex(span.stop + 1, len(rows) + 1)
     body = pd.DataFrame(rows[span.stop :], index, range(width), dtype=object)
     title = " ".join(str(cell) for row in rows[: span.start] for cell in row)
-    return Grid(
-        _header(rows, merged, span, known), body.mask(body == ""), title=title, copies=copies
-    )
+    header, cells = _header(rows, merged, span, known), body.mask(body == "")
+    return Grid(header, cells, title=title, copies=copies, percent_rows=marks.percent_rows)

@@ -1,8 +1,11 @@
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
+import xlwt
 
 from bayes_ltc.readers.policies import read_policies
 from bayes_ltc.spec.errors import InputError
@@ -68,7 +71,14 @@ def test_bad_tables(saved, text, message):
         ("term_years", "UNLIMITED", "term_years", np.nan),
         ("days_on_claim", "75", "months_in_state", 2),
         ("Inflation (%)", "3", "inflation", 0.03),
-        ("Inflation (%)", "0.03", "inflation", 0.03),
+        ("lapse_rate (%)", "0.2", "lapse_rate", 0.002),
+        ("lapse_rate (%)", "0.2%", "lapse_rate", 0.002),
+        ("monthly_benefit ($000)", "4.5", "monthly_benefit", 4500),
+        ("Annual benefit £'000", "36", "monthly_benefit", 3000),
+        ("benefit per month ($m)", "0.002", "monthly_benefit", 2000),
+        ("monthly_premium (cents)", "12550", "monthly_premium", 125.5),
+        ("count (000s)", "2", "count", 2000),
+        ("Count (thousands)", "0.5", "count", 500),
         ("lapse_pct", "0.5", "lapse_rate", 0.005),
         ("inflation", "None", "inflation", 0),
     ],
@@ -158,3 +168,113 @@ def test_invalid_rows_are_dropped_on_request(saved):
     assert sum("leaves out 1 of the 6 rows" in note for note in policies.attrs["notes"]) == 4
     with pytest.raises(InputError, match="waiting_days"):
         read_policies(saved("age,waiting_months\n65,30\n66,90\n"), drop_invalid=True)
+
+
+def _by_region(label, second=(30, 20, 50)):
+    rows = [("F", "N", 70), ("F", "S", 40), ("F", label, 110)]
+    rows += zip("MMM", ("N", "S", label), second, strict=True)
+    return pd.DataFrame(rows, columns=["sex", "region", "count"]).assign(age=65)
+
+
+@pytest.mark.parametrize("label", ["All", "(all)", "All regions", "Subtotal", None])
+def test_subtotals_are_not_policies(label):
+    policies = read_policies(_by_region(label))
+    assert policies["count"].tolist() == [70, 40, 30, 20]
+    assert not policies.attrs["doubts"]
+
+
+def test_every_level_of_a_rollup_is_skipped():
+    above = pd.DataFrame({"age": [65, None], "count": [160, 160]})
+    assert read_policies(pd.concat([_by_region(None), above]))["count"].sum() == 160
+
+
+@pytest.mark.parametrize("label", ["UK", "Both"])
+def test_sums_under_another_name_are_doubted(label):
+    policies = read_policies(_by_region(label))
+    assert len(policies) == 6
+    assert "--column region=region" in policies.attrs["doubts"][0]
+    assert not read_policies(_by_region(label), columns={"region": "region"}).attrs["doubts"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,count\n60,10\n65,20\n70,30\n",
+        "age,region,count\n65,N,10\n65,S,20\n65,E,30\n",
+        "age,region,count\n65,N,10\n65,S,20\n65,,30\n",
+        "age,limit_months,count\n65,24,10\n65,36,20\n65,,30\n70,24,5\n70,36,6\n70,,11\n",
+        "age,plan,count\n65,Basic,1\n65,Total,1\n",
+        "age,plan,monthly_benefit\n65,a,1000\n65,b,2000\n65,All,3000\n",
+    ],
+)
+def test_a_sum_by_chance_loses_no_row(saved, text):
+    assert len(read_policies(saved(text))) == text.count("\n") - 1
+
+
+def _advised(text):
+    """The settings of the --column options in a message, as a shell would pass them."""
+    options = re.findall(r"--column (.*?) \(columns=", text)
+    return [dict([word.split("=")]) for option in options for word in shlex.split(option)]
+
+
+def test_following_the_advice_keeps_the_scale(saved):
+    path = saved("age,Insured's benefit ($000)\n65,2.5\n")
+    with pytest.raises(InputError) as refusal:
+        read_policies(path)
+    (columns,) = _advised(str(refusal.value))
+    assert read_policies(path, columns=columns)["monthly_benefit"].item() == 2500
+
+
+def test_a_rate_per_thousand_is_no_amount():
+    frame = pd.DataFrame({"age": [65], "premium per $1,000": [12]})
+    with pytest.raises(InputError, match="is a rate"):
+        read_policies(frame, columns={"monthly_premium": "premium per $1,000"})
+
+
+def test_a_very_low_percentage_is_doubted_until_its_unit_is_given(saved):
+    path = saved("age,Inflation (%)\n65,0.03\n")
+    policies = read_policies(path)
+    assert policies["inflation"].item() == pytest.approx(0.0003)
+    for columns, value in zip(_advised(*policies.attrs["doubts"]), (0.03, 0.0003), strict=True):
+        settled = read_policies(path, columns=columns)
+        assert settled["inflation"].item() == pytest.approx(value)
+        assert not settled.attrs["doubts"]
+
+
+def test_a_cell_shown_as_a_percentage_is_divided_once(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(1, 1, ["age", "lapse_rate (%)"])
+        for row, shown in enumerate([9, "0.0%", '0.0"%"', "0.0"], 2):
+            sheet.write(row, 1, 65)
+            sheet.write(row, 2, 0.2, book.add_format({"num_format": shown}))
+    policies = read_policies(path)
+    assert policies["lapse_rate"].tolist() == [0.2, 0.2, 0.002, 0.002]
+    assert not policies.attrs["doubts"]
+
+
+def test_a_workbook_whose_formats_are_unknown_is_doubted(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("policies")
+    for place, cell in enumerate(["age", "lapse_rate (%)", 65, 0.2]):
+        sheet.write(*divmod(place, 2), cell)
+    book.save(path := tmp_path / "book.xls")
+    assert "lapse_rate_fraction=" in read_policies(path).attrs["doubts"][0]
+
+
+@pytest.mark.parametrize(
+    "layout", [{"age_width": 5}, {"time_unit": "days"}, {"blank_state": "alive"}]
+)
+def test_options_for_other_data_are_refused(layout):
+    with pytest.raises(InputError, match="does not apply to policies"):
+        read_policies(pd.DataFrame({"age": [65]}), **layout)
+
+
+def test_currencies_are_not_added_up(saved):
+    text = "age,monthly_benefit,monthly_premium\n65,$900,$20\n70,{},{}\n"
+    assert len(read_policies(saved(text.format("USD 800", "30")))) == 2
+    for cells in (("€800", "$30"), ("$800", "30 GBP"), ("US$800", "A$30")):
+        with pytest.raises(InputError, match="several currencies"):
+            read_policies(saved(text.format(*cells)))
+    named = read_policies(saved("age,Currency\n65,USD\n70,JPY\n"))
+    assert "several currencies" in named.attrs["other"]["currency"]

@@ -1,10 +1,11 @@
 """Which column of a policy file gives which field, and in what unit."""
 
 import difflib
+import itertools
 import re
 import shlex
 
-from bayes_ltc.readers.cells.count_headers import unit_of, words_of
+from bayes_ltc.readers.cells.count_headers import scale_of, unit_of, words_of
 from bayes_ltc.readers.contracts.places import are_places
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.policies import PRODUCTS
@@ -26,7 +27,9 @@ PERIODS = {
 _TIME = r"(?:day|week|month|year|yr|mth)s?"
 _PER = r"daily|weekly|monthly|yearly|annual|per (?:day|week|month|year|annum)"
 _PERCENT = r"%|percent|pct"
+_MONEY_SCALES = {0.01: r"cents|pence", 1e6: r"mn|mio|(?:usd|eur|gbp)m"}
 _WITH_UNITS = {
+    "count": r"counts?",
     "monthly_benefit": r"benefits?",
     "monthly_annuity": r"annuity",
     "monthly_premium": r"premiums?",
@@ -86,7 +89,9 @@ def _spaced(header: str) -> str:
 def _unit(field: str, header: str) -> str | None:
     words = _spaced(header)
     if field in RATES:
-        return "percent" if re.search(_PERCENT, words) else None
+        if re.search(_PERCENT, words):
+            return "percent"
+        return "fraction" if "fraction" in words else None
     per = re.search(_PER, words)
     if field in AMOUNTS:
         return unit_of(per[0].replace("yearly", "years")) if per else None
@@ -98,14 +103,45 @@ def unit_for(table: Table, field: str, name: str) -> str | None:
     return (name != field and _unit(field, name)) or _unit(field, table.headers[name])
 
 
+def _word_scale(word: str) -> float:
+    scales = (scale for scale, words in _MONEY_SCALES.items() if re.fullmatch(words, word))
+    return next(scales, scale_of(word))
+
+
+def _scale_words(header: str) -> list[str]:
+    # A lone m is millions only beside a money sign: (M) may be monthly, or male.
+    return _spaced(re.sub(r"(?i)(?:[$€£¥]|usd|eur|gbp) ?mm?\b", " million", header)).split()
+
+
+def scale_for(table: Table, field: str, name: str) -> float:
+    """What 1 stands for in a column of amounts or counts, as 1,000 does under ``($000)``."""
+    for header in (name, table.headers[name]):
+        words = _scale_words(header)
+        for before, word in itertools.pairwise(["", *words]):
+            if (scale := _word_scale(word)) == 1 or (before.isdigit() and word == "%"):  # "At 50%".
+                continue
+            if before == "per" or re.fullmatch(_PERCENT, word):
+                raise InputError(
+                    f"{table.name}: {header!r} is a rate or a share. Give {field} itself"
+                )
+            if word != "100":
+                return scale
+    return 1.0
+
+
 def _named(table: Table) -> set[str]:
     return set(map(fold, table.layout.columns))
 
 
 def _gives(table: Table, field: str, name: str) -> bool:
     header = name if name in _named(table) else table.headers[name]
-    rest = re.sub(rf"\b(?:{_PER}|{_TIME}|{_FILLERS})\b|{_PERCENT}", " ", _spaced(header))
-    return bool(_unit(field, header) and re.fullmatch(_WITH_UNITS[field], " ".join(rest.split())))
+    words = _scale_words(header)
+    scaled = field in ("count", *AMOUNTS)
+    kept = [word for word in words if not scaled or word in ("%", "100") or _word_scale(word) == 1]
+    units = rf"\b(?:{_PER}|{_TIME}|{_FILLERS}|fraction)\b|{_PERCENT}"
+    rest = " ".join(re.sub(units, " ", " ".join(kept)).split())
+    stated = kept != words if field == "count" else _unit(field, header)
+    return bool(stated and re.fullmatch(_WITH_UNITS[field], rest))
 
 
 def sources(table: Table) -> dict[str, str]:
@@ -127,8 +163,8 @@ def is_confirmed(table: Table, name: str) -> bool:
     return any(fold(ours) == fold(own) == name for ours, own in table.layout.columns.items())
 
 
-def _advice(field: str, name: str) -> str:
-    option = column_option(field).replace("THEIRS", name)
+def _advice(table: Table, field: str, name: str) -> str:
+    option = column_option(field, table.headers[name])
     if field in AMOUNTS:
         option += (
             f", or {field.replace('monthly', 'daily')}= or {field.replace('monthly', 'annual')}="
@@ -160,9 +196,14 @@ def lookalikes(table: Table, found: dict[str, str]) -> dict[str, str]:
         if meant := next((field for field in near if field in absent), None):
             raise InputError(
                 f"{table.name}: the column {name!r} is not a policy's field: did you mean "
-                f"{meant!r}? {_advice(meant, name)}"
+                f"{meant!r}? {_advice(table, meant, name)}"
             )
-        if near:
+        if re.search(r"\b(?:currency|ccy)\b", words) and table.frame[name].nunique() > 1:
+            doubts[name] = (
+                f"The column {name!r} of {table.name} names several currencies, but the amounts "
+                f"are added up as they are. If they are all in one, give {confirm_option(name)}."
+            )
+        elif near:
             doubts[name] = (
                 f"The column {name!r} of {table.name} looks like a term of the policies, but is "
                 f"not used. If it does not matter, remove it or give {confirm_option(name)}."
@@ -171,6 +212,6 @@ def lookalikes(table: Table, found: dict[str, str]) -> dict[str, str]:
             if field in _SIGNS and re.search(_SIGNS[field], words):
                 doubts[name] = (
                     f"The column {name!r} of {table.name} is not used, but may be the policies' "
-                    f"{field}. {_advice(field, name)}."
+                    f"{field}. {_advice(table, field, name)}."
                 )
     return doubts

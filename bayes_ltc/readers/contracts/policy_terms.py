@@ -12,6 +12,7 @@ from bayes_ltc.readers.contracts.policy_headers import (
     RATES,
     confirm_option,
     is_confirmed,
+    scale_for,
     unit_for,
 )
 from bayes_ltc.spec.errors import listing
@@ -37,6 +38,9 @@ _CHOICES = {
 _NO_END = r"(?:whole[ -](?:of[ -])?|for )?life(?:[ -]?time|long)?|unlimited|no limit|none|inf|∞"
 _NOTHING = r"none|no|nil"
 _USUAL_RATES = {"inflation": 0.1, "lapse_rate": 0.25}
+_LOW_PERCENT = 0.25
+_LOW_LAPSE_PERCENT = 0.1
+"""Percentages that are all below these may be fractions that have kept their header."""
 _SMALL_BENEFIT = 450
 """A benefit below this, under a header without a unit, may be a day's."""
 
@@ -120,9 +124,15 @@ class Terms:
         self.table.refuse(name, wrong, "is unknown", remedy)
         return chosen
 
+    def _scaled(self, field: str, name: str, values: pd.Series) -> pd.Series:
+        if (scale := scale_for(self.table, field, name)) != 1:
+            self.table.note(f"Each 1 under {self.table.headers[name]} is read as {scale:,.10g}.")
+        return values * scale
+
     def _amount(self, field: str, name: str) -> pd.Series:
         values = self._checked(name, loose_numbers(self.table, name))
         self._doubt_nines(name, values, 9999)
+        values = self._scaled(field, name, values)
         unit = unit_for(self.table, field, name)
         if unit is None and field == "monthly_benefit" and values.max() < _SMALL_BENEFIT:
             remedy = f"If so give {self._option('daily_benefit', name)}; if not, head it {field}"
@@ -134,24 +144,33 @@ class Terms:
         return values * times
 
     def _option(self, ours: str, name: str) -> str:
-        return column_option(ours).replace("THEIRS", self.table.headers[name])
+        return column_option(ours, self.table.headers[name])
+
+    def _doubt_fractions(self, field: str, name: str, written: pd.Series) -> None:
+        """A spreadsheet stores the 3% that it shows as 0.03, whatever the header says."""
+        if name != field and name in map(fold, self.table.layout.columns):
+            return
+        lapses = field == "lapse_rate" and self.table.percent_rows is not None
+        if written.abs().max() < (_LOW_LAPSE_PERCENT if lapses else _LOW_PERCENT):
+            remedy = (
+                f"If 0.03 means 3% give {self._option(f'{field}_fraction', name)}; if not, "
+                f"confirm it with {self._option(f'{field}_percent', name)}"
+            )
+            self._doubt(name, written.abs() > 0, "is read as percent, but is very low", remedy)
 
     def _rate(self, field: str, name: str) -> pd.Series:
-        nothing, bare = self._says(name, _NOTHING), ~self.table.text(name).str.contains("%")
+        nothing, bare = self._says(name, _NOTHING), ~self.table.percentages(name)
         values = loose_numbers(self.table, name).mask(nothing, 0)
         # A fall of 1 or more, be it percent or not, is a code for missing.
         values = self._checked(name, values, lowest=-0.999 if field == "inflation" else 0)
-        if unit_for(self.table, field, name):
-            # A spreadsheet stores the 3% that it shows as 0.03, whatever the header says.
-            stored = 0 < values[bare].abs().max() < 0.25
-            values = values if stored else values.mask(bare, values / 100)
-            if stored:
-                self.table.note(f"{name} is too small for percent: 0.03 is read as 3%.")
-            bare &= stored
+        if (unit := unit_for(self.table, field, name)) == "percent":
+            self._doubt_fractions(field, name, values.where(bare))
+            values = values.mask(bare, values / 100)
         percent = f"give {self._option(f'{field}_percent', name)} if it is in percent"
         high = values.abs() >= (0.25 if field == "inflation" else 1)
-        self.table.refuse(name, high, "is too high", f"Write 3% as 0.03 or as 3%, or {percent}")
-        unusual = bare & (values.abs() > _USUAL_RATES.get(field, 1))
+        remedy = "Mend it" if unit == "percent" else f"Write 3% as 0.03 or as 3%, or {percent}"
+        self.table.refuse(name, high, "is too high", remedy)
+        unusual = bare & (unit is None) & (values.abs() > _USUAL_RATES.get(field, 1))
         self._doubt(name, unusual, "is very high", f"Write it with its % sign, or {percent}")
         return values
 
@@ -232,4 +251,4 @@ class Terms:
             return self._whole(name, values)
         self.reject(name, self.table[name].isna(), "is blank", "Give the number of policies")
         self._doubt_nines(name, values, 999)
-        return values
+        return self._scaled(field, name, values)

@@ -82,11 +82,34 @@ def _per_person(table: Table, dated: set[str]) -> dict[str, str]:
     return found
 
 
+def _doubt_stray_waves(table: Table, waves: dict[int, dict[str, str]]) -> None:
+    """Columns named and filled like the waves' states, as ``state_baseline`` is, but not taken."""
+    taken = [columns["state"] for columns in waves.values()]
+    stem, _ = _split(fold(table.headers.get(taken[0], taken[0]))) or ("", 0)
+    own = {header for columns in waves.values() for header in columns.values()}
+    stray = []
+    for header in table.frame.columns if stem else ():
+        name = table.headers.get(header, header)
+        if header in own or squash(stem) not in squash(name):
+            continue
+        cells, states = table.text(header), [table.text(each) for each in taken]
+        alike = cells.dropna().isin(pd.concat(states)).mean() > 0.5
+        if alike and not any(map(cells.equals, states)):
+            stray.append(name)
+    if stray:
+        table.doubts.append(
+            f"{table.name}: the states in {listing(stray)} are not read as a wave; the waves read "
+            f"are {listing(waves, 20)}. Give each wave's columns a number of its own, in order of "
+            f"time, as in {stem}_{max(waves)}. If it is no wave, take {stem!r} out of its name."
+        )
+
+
 def stacked(table: Table, waves: dict[int, dict[str, str]]) -> Table:
     """A wide table as a long one, with a column ``wave``. Its rows name their waves."""
     names = list(dict.fromkeys(name for columns in waves.values() for name in columns))
     own = {header for columns in waves.values() for header in columns.values()}
     once = _per_person(table, set(names))
+    _doubt_stray_waves(table, waves)
     shared = table.part(once, without={*own, *names, "wave"})
     late = table[next(iter(waves.values()))["state"]].isna()
     if once.get("entry_age") == "age" and late.any():

@@ -21,8 +21,11 @@ def _insurer(text: str) -> Any:
 
 def _counts(model: "Model", data: object, by: list[str]) -> "bl.Counts":
     from bayes_ltc.data.episode_counts import episode_counts
+    from bayes_ltc.data.variables import for_counting
     from bayes_ltc.inference.multistate.resolve import as_counts
 
+    if isinstance(model, bl.MultiState) and isinstance(data, bl.Panel | bl.Counts):
+        model = for_counting(model, data.table)
     if not isinstance(data, bl.Episodes) or not isinstance(model, bl.MultiState):
         return as_counts(model, data)
     # Crude rates need no age or sex, and show the model's own bands if it has any.

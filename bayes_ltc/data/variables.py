@@ -25,6 +25,18 @@ def needed_columns(model: MultiState) -> dict[str, str]:
     return {name: _COLUMN_OF.get(name, name) for name in read}
 
 
+def for_counting(model: MultiState, table: pd.DataFrame) -> MultiState:
+    """The model without what only a fit needs, such as ages, sexes and periods that vary."""
+    # Blanks in a term's column are still to be refused, or dropped on request.
+    terms = [
+        name
+        for name, column in needed_columns(model).items()
+        if name in model.covariates
+        or (name != "trend" and column in table and 0 < table[column].count() < len(table))
+    ]
+    return model.replace(variant="static", terms=terms, transition_terms={}, ties=(), priors={})
+
+
 def model_columns(
     table: pd.DataFrame, model: MultiState, standard: tuple[str, ...]
 ) -> pd.DataFrame:

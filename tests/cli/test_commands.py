@@ -143,6 +143,13 @@ def test_contrast_and_portfolio(table, tmp_path):
     assert book["mean"].tolist() == pytest.approx([31317180] * 2)
 
 
+@pytest.mark.parametrize("options", [[], ["--term", "female"], ["--variant", "trend"]])
+def test_crude_rates_need_no_term_to_vary(table, tmp_path, options):
+    path = tmp_path / "synthetic.csv"
+    path.write_text("id,year,age,sex,state\n1,2000,60,F,H\n2,2000,70,M,H\n2,2000.5,70.5,M,Dead\n")
+    assert table("rates", path, *options)["rate"].tolist() == [0, 2]
+
+
 def test_simulate_prepare_and_fit_a_survey_file(cli, table, tmp_path):
     survey, panel, fit = (tmp_path / name for name in ("rand.dta", "panel.csv", "fit.nc"))
     assert cli("simulate", STATIC, "-o", survey, "--layout", "rand", "--people", 800).exit_code == 0

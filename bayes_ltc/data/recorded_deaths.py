@@ -1,26 +1,17 @@
 """Whether the deaths in the data cover the same time as the survivors."""
 
-import math
-
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.labels import deaths
-from bayes_ltc.data.visits import clock_of, firsts, lasts
+from bayes_ltc.data.missing_deaths import Record, missing_deaths
+from bayes_ltc.data.plausibility import deaths_of
+from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.multistate import MultiState
 
-_STEPS = 240
-_LEAST_SHARE = 0.04
-"""Of all time at risk, that a stretch without deaths must hold to matter."""
-_FALL, _FALL_AT_THE_END = 0.05, 0.2
-"""Mortality as a share of that just beside it, below which deaths are missing. Where deaths stop,
-a few later ones are often known by other means."""
-_HEALTHY_START = 0.3
-_EVIDENCE, _EVIDENCE_WITHIN = 7.0, 10.0
-"""Log likelihood ratios. There are far more stretches within follow-up than at its ends."""
-_CALENDAR = 1800
+_MANY = 0.1
+"""Of all deaths, the share without survivors beside them that makes a note a doubt."""
 
 
 def _doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None:
@@ -41,97 +32,67 @@ def _doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None
         )
 
 
-def _fall(inside: np.ndarray, beside: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
-    """The log likelihood ratio for a lower rate inside, or 0. Each is (deaths, years)."""
-    (few, years), (many, other_years) = inside, beside
-    share = np.clip(years / np.maximum(years + other_years, 1e-300), 1e-12, 1 - 1e-12)
-    total = np.maximum(few + many, 1)
-    ratio = xlogy(few, few / total / share) + xlogy(many, many / total / (1 - share))
-    return np.where((few * other_years <= limit * many * years) & (other_years > 0), ratio, 0.0)
+def _doubt_missing(
+    table: pd.DataFrame, spans: pd.DataFrame, model: MultiState, record: Record, account: Account
+) -> None:
+    """``spans`` has the state that each leads ``to``. One fault shows in many ways: tell one."""
+    # Lapses and discharges may well be absent from a group, and would hide missing deaths.
+    named = deaths_of(model)
+    if others := [state for state in model.dead_states if named and state not in named]:
+        spans = spans.assign(died=spans["died"] * ~spans["to"].isin(others))
+    if text := next(filter(None, missing_deaths(table, spans, model, record, bool(named))), ""):
+        account.doubt(text)
 
 
-def _empty_stretch(
-    edges: np.ndarray, totals: np.ndarray, least_years: float, calendar: bool
-) -> tuple[int, int] | None:
-    """The edges between which deaths are most clearly missing.
-
-    ``totals`` has the deaths and the years at risk up to each edge. A stretch is set against twice
-    its time at risk on either side, so that gradual change does not count.
-    """
-    years, last = totals[1], len(edges) - 1
-    start, end = np.triu_indices(len(edges), 1)
-    inside = totals[:, end] - totals[:, start]
-    earlier = np.maximum(np.searchsorted(years, years[start] - 2 * inside[1], "right") - 1, 0)
-    later = np.minimum(np.searchsorted(years, years[end] + 2 * inside[1]), last)
-    limit = np.where(calendar & (end == last), _FALL_AT_THE_END, _FALL)
-    before = _fall(inside, totals[:, start] - totals[:, np.minimum(earlier, start)], limit)
-    # A cohort that starts healthy has few deaths at first, so its first years count for less.
-    young = np.where(start == 0, _HEALTHY_START, 1.0)
-    beside = totals[:, np.maximum(later, end)] - totals[:, end]
-    after = _fall(np.stack([inside[0], young * inside[1]]), beside, limit / young)
-    score = np.where(end == last, before, np.where(start == 0, after, np.minimum(before, after)))
-    clear = score >= np.where((start == 0) | (end == last), _EVIDENCE, _EVIDENCE_WITHIN)
-    clear &= (inside[1] >= _LEAST_SHARE * years[-1]) & (edges[end] - edges[start] >= least_years)
-    if not clear.any():
-        return None
-    best = np.argmax(np.where(clear, score, 0))
-    return int(start[best]), int(end[best])
-
-
-def _wording(
-    totals: np.ndarray, found: tuple[int, int], stretch: str, kept: tuple[int, int] | None
-) -> str:
-    (start, end), (count, years) = found, totals
-    remedy = "leave out the visits of that time"
-    if kept and kept[0] <= kept[1]:
-        remedy = f"fit only the years that have them: --years {kept[0]}-{kept[1]} (years in TOML)"
-    what = "stop early" if end == len(years) - 1 else "start late" if start == 0 else "are missing"
-    return (
-        f"Deaths {what}: {stretch} the data hold {count[end] - count[start]:,.0f} of their "
-        f"{count[-1]:,.0f} deaths, but {(years[end] - years[start]) / years[-1]:.0%} of the time "
-        "at risk. Survivors without the deaths beside them overstate expectancies and prices. Add "
-        f"those deaths, or {remedy}."
-    )
-
-
-def _doubt_missing_years(table: pd.DataFrame, dead: np.ndarray, account: Account) -> None:
+def _times(table: pd.DataFrame) -> np.ndarray:
+    """Each row's year, or else the years since the person's first."""
     time, first = table[clock_of(table)].to_numpy(float), firsts(table)
-    calendar = "year" in table and time.min() > _CALENDAR
-    if "year" not in table:
-        time = time - time[first][first.cumsum() - 1]
-    starts, ends, died = time[~lasts(table)], time[~first], dead[~first]
-    length = ends - starts
+    return time if "year" in table else time - time[first][first.cumsum() - 1]
+
+
+def _doubt_missing_in_panel(
+    table: pd.DataFrame, dead: np.ndarray, model: MultiState, account: Account
+) -> None:
+    time, later, starts = _times(table), ~firsts(table), ~lasts(table)
+    length, died = time[later] - time[starts], dead[later]
     if died.all():
         return
     # Deaths put at a wave, or midway between two, say only which interval they fell in.
     dated = table["exact"].to_numpy(bool)[dead].mean() >= 0.5
     fine = dated and np.quantile(length[died], 0.1) < 0.3 * np.median(length[~died])
     fine = fine and np.ptp(np.quantile(length[died], [0.1, 0.9])) > 0.3 * np.median(length[died])
-    edges = np.linspace(time.min(), (ends if fine else starts).max() + 1e-6, _STEPS + 1)
-    if fine:
-        years = np.array([np.clip(edge - starts, 0, length).sum() for edge in edges])
-    else:
-        years = np.append(0, np.histogram(starts, edges, weights=length)[0].cumsum())
-    when = (ends if fine else starts)[died]
-    count = np.append(0, np.histogram(when, edges)[0].cumsum())
-    # Deaths known only by their year leave a year empty between them.
-    least = 1.1 if fine and 2 * len(np.unique(when.round(3))) < len(when) else 0.0
-    totals = np.stack([count, years])
-    if not (found := _empty_stretch(edges, totals, least, calendar)):
-        return
-    start, end = found
-    since, until = edges[start], edges[end] if end < _STEPS else ends.max()
-    if not fine:
-        since, until = (starts[starts >= at].min(initial=ends.max()) for at in (since, until))
-    if years[start] >= years[-1] - years[end]:
-        kept = math.floor(time.min()), math.floor(since + 0.05) - 1 if dated else math.floor(since)
-    else:
-        kept = math.ceil(until - 0.05) if fine else math.floor(until), math.floor(ends.max())
-    stretch = f"from {since:.1f} to {until:.1f}"
-    if "year" in table:
-        account.doubt(_wording(totals, found, stretch, kept))
-    else:
-        account.doubt(_wording(totals, found, f"{stretch} years after the first visit", None))
+    spans = table.filter(["age"])[starts].assign(
+        time=time[starts], years=length, died=died.astype(float), to=table["state"].array[later]
+    )
+    record = Record("year" if "year" in table else "entry", dated, fine)
+    _doubt_missing(table[starts], spans, model, record, account)
+
+
+def _doubt_lost_survivors(table: pd.DataFrame, dead: np.ndarray, account: Account) -> bool:
+    """A register finds the deaths of people who dropped out, but no row shows who outlived them."""
+    time, later = _times(table), ~firsts(table)
+    if dead[later].all():
+        return False
+    gap = np.where(later, np.diff(time, prepend=0), 0)
+    short, usual = np.quantile(gap[later & ~dead], [0.25, 0.5])
+    overdue = np.maximum(gap - 1.5 * usual, 0)
+    late = dead & (overdue > 0)
+    lost = lasts(table) & ~dead & (overdue == 0) & (time < time[~dead].max() - usual)
+    # Those who only miss a visit die at much the same rate as the rest, and the others come back.
+    expected = (dead & ~late).sum() * overdue.sum() / (gap - overdue).sum()
+    excess = late.sum() - expected
+    if min(excess, lost.sum()) < max(5, 0.05 * dead.sum()) or late.sum() < 3 * expected:
+        return False
+    # Where visits keep to no schedule and survivors have such gaps too, dropping out is less plain.
+    plain = usual <= 1.25 * short or late.sum() > 3 * (overdue[~dead] > 0).sum()
+    many = plain and excess >= _MANY * dead.sum()
+    (account.doubt if many else account.note)(
+        f"{late.sum():,} deaths come long after the last visit ({people_of(table, late)}), while "
+        f"{lost.sum():,} people who dropped out are not followed, so mortality is overstated. If "
+        "their deaths would have been found, as in a register, give each a row with the state "
+        "'alive' at the end of follow-up; otherwise remove those deaths."
+    )
+    return bool(many)
 
 
 def _note_late_deaths(table: pd.DataFrame, dead: np.ndarray, account: Account) -> None:
@@ -140,7 +101,7 @@ def _note_late_deaths(table: pd.DataFrame, dead: np.ndarray, account: Account) -
     late = int((time[dead] > time[~dead].max()).sum())
     if "year" in table and late >= max(5, 0.02 * dead.sum()):
         survivors = (lasts(table) & ~dead & (time > time[~dead].max() - 2)).sum()
-        say = account.doubt if min(late, survivors) >= max(10, 0.1 * dead.sum()) else account.note
+        say = account.doubt if min(late, survivors) >= max(10, _MANY * dead.sum()) else account.note
         say(
             f"{late:,} deaths come after the last visit of anyone alive, which overstates "
             "mortality unless everyone died. Remove them, or add a row with the state 'alive' "
@@ -149,11 +110,12 @@ def _note_late_deaths(table: pd.DataFrame, dead: np.ndarray, account: Account) -
 
 
 def check_deaths(table: pd.DataFrame, model: MultiState, to_fit: bool, account: Account) -> None:
-    """Doubt a conformed panel whose deaths are missing, throughout or for some of its time."""
+    """Doubt a conformed panel whose deaths are missing, or are known where survivors are not."""
     dead = deaths(table, model)
     if dead.any():
-        _note_late_deaths(table, dead, account)
-        _doubt_missing_years(table, dead, account)
+        if not _doubt_lost_survivors(table, dead, account):
+            _note_late_deaths(table, dead, account)
+        _doubt_missing_in_panel(table, dead, model, account)
     elif to_fit:
         _doubt_no_deaths(model, True, account)
 
@@ -166,12 +128,7 @@ def check_counted_deaths(
     if not dying["count"].any():
         if to_fit:
             _doubt_no_deaths(model, bool(dying["exposure"].any()), account)
-    elif "year" in table and 1 < dying["year"].nunique() <= _STEPS:
-        by_year = dying.groupby("year")[["count", "exposure"]].sum()
-        when, totals = by_year.index.to_numpy(), np.vstack([[0, 0], by_year.cumsum()]).T
-        if found := _empty_stretch(np.arange(len(when) + 1), totals, 0, when[0] > _CALENDAR):
-            start, end = found
-            earlier = totals[1, start] >= totals[1, -1] - totals[1, end]
-            kept = when[:start] if earlier else when[end:]
-            stretch = f"in the periods from {when[start]:g} to {when[end - 1]:g}"
-            account.doubt(_wording(totals, found, stretch, (int(kept[0]), int(kept[-1]))))
+    else:
+        names = {"year": "time", "age": "age", "exposure": "years", "count": "died", "to": "to"}
+        spans = dying.filter(list(names)).rename(columns=names)
+        _doubt_missing(dying, spans, model, Record("periods"), account)

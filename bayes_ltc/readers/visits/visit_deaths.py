@@ -90,28 +90,6 @@ def set_deaths_aside(
     return drop(visits, gone, account, f"replaced by the death in {name}"), found
 
 
-def _doubt_lost_survivors(
-    table: Table, visits: pd.DataFrame, wait: pd.Series, name: str, account: Account
-) -> None:
-    """A register finds the deaths of people who dropped out, but no row shows who outlived them."""
-    usual = visits[clock_of(visits)].groupby(visits["id"]).diff().median()
-    ends = visits[lasts(visits)].drop(wait.index, errors="ignore")
-    if "wave" in ends:
-        lost = ends["wave"] < visits["wave"].max()
-    elif "year" in ends:
-        lost = ends["year"] < visits["year"].max() - usual
-    else:
-        return
-    late = wait > 1.5 * usual
-    if lost.sum() >= 5 and late.sum() >= max(5, 0.05 * len(wait)):
-        account.doubt(
-            f"{table.name}: {name} has {late.sum():,} deaths long after the last visit, while "
-            f"{lost.sum():,} people who dropped out are not followed, so mortality is overstated. "
-            "If their deaths would have been found, give them the state 'alive' at the last wave; "
-            "otherwise remove those deaths."
-        )
-
-
 def add_deaths(
     table: Table, visits: pd.DataFrame, found: pd.DataFrame, name: str, account: Account
 ) -> pd.DataFrame:
@@ -129,7 +107,6 @@ def add_deaths(
     problem, remedy = f"{name} is before a visit, or cannot be placed", "Correct the times"
     wrong = visits["id"].isin(rows["id"][~(wait > 0)])
     visits = reject(table, visits, account, wrong & lasts(visits), problem, remedy)
-    _doubt_lost_survivors(table, visits, wait, name, account)
     rows = rows.assign(
         **{each: rows[each] + wait for each in ("year", "age") if each in rows},
         state=rows["id"].map(found["state"]),

@@ -102,14 +102,14 @@ def test_a_column_dates_the_deaths(balanced, header, cell, year, found):
     balanced(read, "people", "visits")
 
 
-def test_deaths_of_dropouts_without_their_survivors_are_doubted():
-    def read(last):
-        rows = (f"a{n},H,H,H,H, b{n},H,,,,2005 c{n},H,,,{last}, d{n},,,,," for n in range(5))
-        return panel(" ".join(rows), "id,2000,2002,2004,2006,death_year")
-
-    with doubt("5 deaths long after the last visit, while 5 people"):
-        read("")
-    assert not read("alive").info.doubts
+@pytest.mark.parametrize("stray", ["state_baseline", "state", "final_state", "state_2b"])
+def test_a_wave_without_a_number_is_named(stray):
+    header = f"id,{stray},age_2,state_2,age_3,state_3"
+    with doubt(f"the states in {stray} are not read as a wave"):
+        panel("1,H,70.5,D,72.5,H 2,D,80.5,D,82.5,H", header)
+    # Neither a copy of a wave nor a place is a wave.
+    for one, other in ("DH", ("Ohio", "Utah")):
+        assert not panel(f"1,{one},70.5,D,72.5,H 2,{other},80.5,H,82.5,H", header).info.doubts
 
 
 def test_a_long_panels_column_of_deaths_is_read_on_request():

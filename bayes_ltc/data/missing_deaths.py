@@ -131,9 +131,11 @@ def _along(rows: pd.DataFrame, axis: Axis, record: Record, who: str = "", looks:
         kept = edges[0], since - 0.95 if record.dated else since
     else:
         kept = math.ceil(until - 0.05) if record.fine else until, last
-    option, remedy = "ages" if axis == "age" else "years", "leave out the visits of that time"
+    option, remedy = "ages" if axis == "age" else "years", f"leave out the visits of that {axis}"
     if axis == "time" and record.timed == "entry":
         stretch += " years after the first visit"
+    elif axis == "age" and record.timed != "periods" and kept[1] - kept[0] < 2:
+        remedy = "check whether the ages at death hold a code, such as 99 for the living"
     elif (low := math.floor(kept[0])) <= (high := math.floor(kept[1])):
         remedy = f"fit only the {option} that have them: --{option} {low}-{high} ({option} in TOML)"
     what = "stop early" if end == _STEPS else "start late" if start == 0 else "are missing"

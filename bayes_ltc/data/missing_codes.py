@@ -17,6 +17,10 @@ _UNKNOWN = re.compile(
     r"(?:(?:\W+| or )(?:refused|missing|unknown|don.?t know|dk|rf|not \w+))?|[?*-]+"
 )
 _CODE = re.compile(r"9*[789]|9{2,}[4-6]|([678])\1+|9+\.9+")
+_SCALE = re.compile(
+    r"scale|score|level|grade|rank|class|third|tertile|contrast|effect|cent(?:red|ered)|trend"
+    r"|change|sign|linear|_c$"
+)
 
 
 def says_unknown(label: str) -> bool:
@@ -121,6 +125,12 @@ def _unknown_levels(table: pd.DataFrame, covariates: list[str]) -> list[str]:
     return doubts
 
 
+def _beside_answers(name: str, values: pd.Series) -> list[float]:
+    """-1 beside a yes and a no, however common it is, unless the name is that of a scale."""
+    answers = set(values.dropna().unique()) in ({-1, 0, 1}, {-1, 1, 2})
+    return [-1.0] if answers and not _SCALE.search(name) else []
+
+
 def code_doubts(table: pd.DataFrame, covariates: Iterable[str]) -> list[str]:
     """Doubts about values of these covariates that look like codes for missing.
 
@@ -129,7 +139,8 @@ def code_doubts(table: pd.DataFrame, covariates: Iterable[str]) -> list[str]:
     """
     names, doubts = [name for name in covariates if name in table], []
     for name in names:
-        if codes := codes_in(table[name], table["exposure"] if "from" in table else None):
+        codes = codes_in(table[name], table["exposure"] if "from" in table else None)
+        if codes := codes or _beside_answers(name, table[name]):
             coded, shown = table[name].isin(codes), [as_text(code) for code in codes]
             rest = table[name][~coded]
             doubts.append(

@@ -134,22 +134,24 @@ def _cells_of(table: Table, block: Block, rows: pd.DataFrame, account: Account) 
     return pd.concat([rows.assign(**keys), amounts], axis=1)
 
 
-def _doubt_overlaps(cells: pd.DataFrame, ages: pd.DataFrame, name: str, account: Account) -> None:
-    ends = ages.loc[cells.index, ["first", "last"]].set_axis(["_first", "_last"], axis=1)
+def _doubt_overlaps(
+    cells: pd.DataFrame, column: str, bands: pd.DataFrame, name: str, account: Account
+) -> None:
+    ends = bands.loc[cells.index, ["first", "last"]].set_axis(["_first", "_last"], axis=1)
     if not (ends["_last"] > ends["_first"]).any():
         return
     most = max(2, min(life_columns.MOST_LEVELS, len(cells) // 4))
     keys = [key for key in cells if key in STANDARD or cells[key].nunique() <= most]
-    keys = [key for key in keys if key not in ("age", "count", "exposure")]
+    keys = [key for key in keys if key not in (column, "count", "exposure")]
     ends["cell"] = cells.groupby(keys, dropna=False).ngroup().to_numpy()
     distinct = ends.drop_duplicates().sort_values(["cell", "_first", "_last"])
     by_cell = distinct["cell"].to_numpy()
     reached = distinct["_last"].groupby(by_cell).cummax().groupby(by_cell).shift()
     if (overlapping := distinct["_first"] <= reached).any():
         account.doubt(
-            f"{name}: the ages in {rows_of(overlapping.groupby(level=0).any())} overlap those of "
-            "other rows, and all were counted. If they are the same people, keep one set of "
-            "bands; if not, add a column that tells the groups apart."
+            f"{name}: the {column}s in {rows_of(overlapping.groupby(level=0).any())} overlap "
+            "those of other rows, and all were counted. If they are the same people, keep one set "
+            "of bands; if not, add a column that tells the groups apart."
         )
 
 
@@ -197,6 +199,8 @@ def _without_stays(table: Table, cells: pd.DataFrame, account: Account) -> pd.Da
 def counts_from(table: Table) -> Counts:
     """The counts in a table that has been read."""
     account, table = Account.of(table), _with_age(_with_states(table))
+    for name in ("age", "year", "duration_months"):
+        table = life_columns.with_labels(table, name)
     blocks = blocks_of(table)
     table = _without_totals(table, blocks, account)
     keys = _keys(table, account)
@@ -215,8 +219,10 @@ def counts_from(table: Table) -> Counts:
         ageless = cells["age"].isna().to_numpy()
         account.dropped("rows", ageless.sum(), "age unknown, or in an open band")
         cells = cells[~ageless]
-        _doubt_overlaps(cells, ages, table.name, account)
+        _doubt_overlaps(cells, "age", ages, table.name, account)
         count_keys.doubt_top_code(table, cells, account)
+    if table.has("year"):
+        _doubt_overlaps(cells, "year", count_keys.periods(table.text("year")), table.name, account)
     cells = _without_stays(table, with_zeros(cells, table.name, account), account)
     count, exposure = cells["count"].to_numpy(), cells["exposure"].to_numpy()
     used, empty = (exposure > 0) & ~np.isnan(count), (exposure == 0) & (count == 0)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.plausibility import typical_death_rate
-from bayes_ltc.readers.cells.count_headers import column_for, unit_of
+from bayes_ltc.readers.cells.count_headers import column_for
 from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.units import unit_of
 from bayes_ltc.readers.populations.life_table_headers import CASED, KNOWN, Headers
 from bayes_ltc.readers.populations.population_rows import (
     BOTH_SEXES,

@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visits import STANDARD, clock_of, drop, finish, firsts, in_order
-from bayes_ltc.readers.cells.count_headers import words_of
 from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.units import words_of
 from bayes_ltc.readers.visits import visit_deaths
 from bayes_ltc.readers.visits.visit_ages import exact_ages
 from bayes_ltc.readers.visits.visit_rows import (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.readers.cells.count_headers import unit_of, words_of
+from bayes_ltc.readers.columns.units import unit_of, words_of
 from bayes_ltc.spec.basis import YieldCurve
 from bayes_ltc.spec.errors import InputError, listing, warn
 from bayes_ltc.spec.limits import MAX_HORIZON_YEARS

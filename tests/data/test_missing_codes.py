@@ -78,3 +78,11 @@ def test_a_level_for_unknown_is_doubted_where_its_factor_is_used(word):
     (code,) = shlex.split(doubt.split("--missing ")[1].split(" (missing=")[0])
     settled = read_counts(cells([word, "never", "ex", None]), missing=[code])
     assert settled.info.factors["smoker"] == ("ex", "never")
+
+
+@pytest.mark.parametrize("answers", [[0, 1], [1, 2]])
+def test_a_common_minus_one_beside_two_answers_is_doubted(answers):
+    table = pd.DataFrame({"married": [-1, -1, *answers] * 50})
+    (doubt,) = code_doubts(table, ["married"])
+    assert missing_option("married=-1") in doubt
+    assert code_doubts(table + 1, ["married"]) == []

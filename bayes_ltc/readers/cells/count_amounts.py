@@ -9,12 +9,14 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking, codes_in
 from bayes_ltc.readers.cells import count_headers as headers
+from bayes_ltc.readers.columns.units import ALL_UNITS_A_YEAR, scale_of, unit_of, words_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.numeric import loose_numbers, numbers
 from bayes_ltc.tables.table import DROP_OPTION, Table, as_text, column_option, rows_of
 
 _UNIT_COLUMNS = ("exposure_unit", "exposure_units", "time_unit", "unit", "units")
+_UNCLEAR_UNITS = {"m", "mn", "mio", "bn", "q", "qtr", "quarter", "half", "semesters", "decades"}
 
 
 class Block(NamedTuple):
@@ -23,6 +25,10 @@ class Block(NamedTuple):
     events: str
     exposure: str
     keys: dict[str, str | float]
+
+
+def _unit_of(header: str) -> str | None:
+    return unit_of(header, ALL_UNITS_A_YEAR)
 
 
 def _unit_option(unit: str) -> str:
@@ -90,7 +96,7 @@ def blocks_of(table: Table) -> list[Block]:
 def _units_a_year(table: Table, name: str, account: Account) -> float | pd.Series:
     """What a column of exposure must be divided by to give years."""
     header, given = headers.own_header(table, name), table.layout.time_unit
-    stated, scale = headers.unit_of(header), headers.scale_of(header)
+    stated, scale = _unit_of(header), scale_of(header)
     if given and stated and given != stated:
         account.doubt(
             f"{table.name}: {header} was read in {given}, as asked, though its name says {stated}. "
@@ -98,15 +104,15 @@ def _units_a_year(table: Table, name: str, account: Account) -> float | pd.Serie
         )
     unit = given or stated
     for column in filter(table.has, () if unit else _UNIT_COLUMNS):
-        units = table.text(column).map(headers.unit_of, na_action="ignore")
+        units = table.text(column).map(_unit_of, na_action="ignore")
         if units.notna().sum() == table[column].count():
             table.refuse(column, units.isna() & (loose_numbers(table, name) > 0), "is blank")
             account.note(f"{header} was read in the units of the column {column}.")
-            return units.map(UNITS_A_YEAR).astype(float).fillna(1.0) / scale
+            return units.map(ALL_UNITS_A_YEAR).astype(float).fillna(1.0) / scale
     if scale != 1 or unit not in (None, "years"):
         times = f"units of {scale:,.0f} " * (scale != 1)
         account.note(f"{header} was read in {times}{unit or 'years'}, and turned into years.")
-    return UNITS_A_YEAR[unit or "years"] / scale
+    return ALL_UNITS_A_YEAR[unit or "years"] / scale
 
 
 def _is_rate(table: Table, name: str) -> bool:
@@ -116,8 +122,8 @@ def _is_rate(table: Table, name: str) -> bool:
 def _annual_rates(table: Table, name: str) -> pd.Series:
     header = headers.own_header(table, name)
     # A cell that ends in % has been divided already.
-    scale = np.where(table.text(name).str.endswith("%"), 1, headers.scale_of(header))
-    return loose_numbers(table, name) / scale * UNITS_A_YEAR[headers.unit_of(header) or "years"]
+    scale = np.where(table.text(name).str.endswith("%"), 1, scale_of(header))
+    return loose_numbers(table, name) / scale * ALL_UNITS_A_YEAR[_unit_of(header) or "years"]
 
 
 def amounts_of(table: Table, block: Block, account: Account) -> pd.DataFrame:
@@ -128,16 +134,16 @@ def amounts_of(table: Table, block: Block, account: Account) -> pd.DataFrame:
     else:
         header = headers.own_header(table, block.events)
         # Digits in the header of a wide table are its states or years.
-        count = loose_numbers(table, block.events) * (1 if block.keys else headers.scale_of(header))
+        count = loose_numbers(table, block.events) * (1 if block.keys else scale_of(header))
     return pd.DataFrame({"count": count, "exposure": exposure}).pipe(lambda each: each[each >= 0])
 
 
 def _check_rates(table: Table, block: Block, amounts: pd.DataFrame, account: Account) -> None:
     """Refuse a column of rates whose unit cannot be told."""
     header = headers.own_header(table, block.events)
-    timed = table.layout.time_unit or headers.unit_of(headers.own_header(table, block.exposure))
-    if not headers.unit_of(header):
-        per = "_per_1000" * (headers.scale_of(header) != 1)
+    timed = table.layout.time_unit or _unit_of(headers.own_header(table, block.exposure))
+    if not _unit_of(header):
+        per = "_per_1000" * (scale_of(header) != 1)
         if timed not in (None, "years"):
             raise InputError(
                 f"{table.name}: exposure is in {timed}, and {header} could be by the year or the "
@@ -181,6 +187,18 @@ def _compare_with_rates(table: Table, amounts: pd.DataFrame, account: Account) -
                 f"{table.name}: {name} is {factor:.0f} times count over exposure, so exposure "
                 f"seems to be in {unit}. Say its unit, as in {_unit_option(unit)}."
             )
+
+
+def _doubt_unit(table: Table, block: Block, account: Account) -> None:
+    """The m of ``exposure_m`` may be months or millions, unless the events have it too."""
+    events, header = (headers.own_header(table, name) for name in block[:2])
+    unclear = _UNCLEAR_UNITS.intersection(words_of(header)).difference(words_of(events))
+    if unclear and not (block.keys or table.layout.time_unit) and scale_of(header) == 1:
+        account.doubt(
+            f"{table.name}: {listing(sorted(unclear))} in {header} was not taken for a unit. If it "
+            "is one, spell it out, as in exposure_months, exposure_quarters or exposure_millions; "
+            f"if not, give {_unit_option(_unit_of(header) or 'years')}."
+        )
 
 
 def _doubt_codes(table: Table, name: str, account: Account) -> None:
@@ -242,5 +260,6 @@ def check_amounts(table: Table, block: Block, amounts: pd.DataFrame, account: Ac
                 "which were left out. If those had few events or none, the rates are too high: "
                 "write their numbers, or 0."
             )
+    _doubt_unit(table, block, account)
     for name in block[:2]:
         _doubt_codes(table, name, account)

@@ -4,23 +4,10 @@ import re
 from typing import NamedTuple
 
 from bayes_ltc.readers.columns.life_columns import SEXES
-from bayes_ltc.spec.sources import UNITS_A_YEAR
+from bayes_ltc.readers.columns.units import SCALE_WORDS, UNIT_WORDS, has_word, unit_of, words_of
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table
 
-_UNITS = {
-    "years": r"(?:person|life|policy|p)?(?:years?|yrs?)|pys?|annual|annum",
-    "months": r"(?:person|life|policy|p)?(?:months?|mths?|mos?)|monthly",
-    "weeks": r"(?:person|life|policy|p)?(?:weeks?|wks?)|weekly",
-    "days": r"(?:person|life|policy|p)?days?|daily",
-}
-_SCALES = {
-    100.0: r"100s?|%|percent|pct|hundreds?",
-    1e3: r"1000s?|000s?|1k|k|thousands?|\u2030|mille",
-    1e4: r"10000s?|10k",
-    1e5: r"100000s?|100k",
-    1e6: r"1000000s?|millions?",
-}
 _AT_RISK = (
     r"exposures?|exposed|expo|risk|ptime|persontime|pys?|p(?:years?|yrs?|months?|days?)"
     r"|(?:person|life|policy)(?:years?|yrs?|months?|weeks?|days?)"
@@ -44,49 +31,26 @@ class Move(NamedTuple):
     to: str
 
 
-def words_of(header: str) -> list[str]:
-    text = re.sub(r"(?<=\d)[,._'](?=000)", "", fold(header))
-    text = re.sub(r"(exposure|rate|per|risk)(?=in|per|month|week|day|year|yr)", r"\1_", text)
-    return re.findall(r"\d+[ks]?(?![a-z])|\d+|[^\W\d_]+|[%\u2030]", text)
-
-
-def _has(words: list[str], pattern: str) -> bool:
-    return any(re.fullmatch(pattern, word) for word in words)
-
-
-def unit_of(header: str) -> str | None:
-    """The one unit of time that a header names. ``exposure_12_months`` names a span instead."""
-    words = words_of(re.sub(r"(?<!\d)\d\d?[_ -]?(?:month|week|day)s?", "", fold(header)))
-    units = [unit for unit in UNITS_A_YEAR if _has(words, _UNITS[unit])]
-    return units[0] if len(units) == 1 else None
-
-
-def scale_of(header: str) -> float:
-    """The 1,000 of ``pyrs_1000``, ``rate per 1,000`` or ``exposure (thousands)``; otherwise 1."""
-    words = words_of(header)
-    return next((scale for scale, pattern in _SCALES.items() if _has(words, pattern)), 1.0)
-
-
 def _rest(header: str, kind: str) -> list[str]:
     """A header's words besides those for its kind of column and its unit."""
-    usual = "|".join([kind, _FILLERS, *_UNITS.values(), *_SCALES.values()])
+    usual = "|".join([kind, _FILLERS, UNIT_WORDS, SCALE_WORDS])
     return [word for word in words_of(header) if not re.fullmatch(usual, word)]
 
 
 def says_rate(header: str) -> bool:
     words = words_of(header)
     cut = words.index("per") if "per" in words else len(words)
-    people = _has(words[cut:], "|".join([*_SCALES.values(), _AT_RISK, "person|life"]))
-    rated = _has(words, _RATE) and not _has(words[:cut], "exposures?|exposed")
-    return rated or (people and not _has(words[:cut], f"{_AT_RISK}|person|life"))
+    people = has_word(words[cut:], "|".join([SCALE_WORDS, _AT_RISK, "person|life"]))
+    rated = has_word(words, _RATE) and not has_word(words[:cut], "exposures?|exposed")
+    return rated or (people and not has_word(words[:cut], f"{_AT_RISK}|person|life"))
 
 
 def says_exposure(header: str) -> bool:
     words = words_of(header)
-    lived = _has(words, "person|life") and (unit_of(header) is not None or "time" in words)
+    lived = has_word(words, "person|life") and (unit_of(header) is not None or "time" in words)
     # A bare "at risk" is a number of people, and "risk" may be a covariate.
     timed = unit_of(header) is not None or "time" in words or "exposed" in words
-    at_risk = _has([word for word in words if word != "risk" or timed], _AT_RISK)
+    at_risk = has_word([word for word in words if word != "risk" or timed], _AT_RISK)
     return (at_risk or lived) and not says_rate(header)
 
 
@@ -107,7 +71,7 @@ def column_for(table: Table, name: str) -> str | None:
         kind = f"{_RATE}|{_EVENTS}"
         like = [each for each in free if says_rate(each) and not _rest(each, kind)]
     else:
-        like = [each for each in free if _has(words_of(each), _EVENTS) and not says_rate(each)]
+        like = [each for each in free if has_word(words_of(each), _EVENTS) and not says_rate(each)]
         like = [each for each in like if not _rest(each, _EVENTS) and not unit_of(each)]
     return like[0] if len(like) == 1 else None
 

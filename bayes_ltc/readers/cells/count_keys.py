@@ -8,11 +8,13 @@ import pandas as pd
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking
 from bayes_ltc.data.plausibility import typical_death_rate
-from bayes_ltc.readers.cells.count_headers import own_header, unit_of
+from bayes_ltc.readers.cells.count_headers import own_header
 from bayes_ltc.readers.columns import life_columns
 from bayes_ltc.readers.columns.bands import bands
+from bayes_ltc.readers.columns.units import unit_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.numeric import numbers, parse_numbers
 from bayes_ltc.tables.table import Table, as_text, rows_of
 
@@ -177,8 +179,16 @@ def doubt_top_code(table: Table, cells: pd.DataFrame, account: Account) -> None:
         )
 
 
-def _period_starts(table: Table, text: pd.Series, account: Account) -> pd.Series:
-    """Labels such as 2000-2004 as years, which a model takes for the starts of even periods."""
+def _are_months(text: pd.Series) -> bool:
+    """Whether labels such as 2000-03 are months of a year, not spans of years."""
+    if not text.str.fullmatch(r"\d{4}-(?:0[1-9]|1[0-2])").all():
+        return False
+    months = text.str[5:].astype(int) != (text.str[:4].astype(int) + 1) % 100
+    return bool(months.any()) and text.str[:4].nunique() < text.nunique()
+
+
+def periods(text: pd.Series) -> pd.DataFrame:
+    """The ``first`` and ``last`` year of labels such as 2000-2004 and 2000/01."""
 
     def in_full(found: re.Match[str]) -> str:
         start = int(found[1])
@@ -186,19 +196,28 @@ def _period_starts(table: Table, text: pd.Series, account: Account) -> pd.Series
         return f"[{start},{end})" if end == start + 1 else f"{start}-{end}"
 
     text = text.str.replace(r"^(\d{4})/(\d{4})$", r"[\1,\2)", regex=True)
-    if text.str.fullmatch(r"\d{4}-(?:0[1-9]|1[0-2])").all():
-        months = text.str[5:].astype(int) != (text.str[:4].astype(int) + 1) % 100
-        if months.any() and text.str[:4].nunique() < text.nunique():
-            return text.str[:4].astype(float) + (text.str[5:].astype(float) - 1) / 12
-    ends = bands(text.str.replace(r"^(\d{4})[-/\u2013](\d\d)$", in_full, regex=True))
+    text = text.str[:4] if _are_months(text) else text
+    ends = bands(recode(text, lambda label: re.sub(r"^(\d{4})[-/\u2013](\d\d)$", in_full, label)))
+    spans = ends[ends["last"] > ends["first"]].drop_duplicates().sort_values(["first", "last"])
+    first, last = spans["first"], spans["last"]
+    rolling = (first.diff() > 0) & (first < last.shift()) & (last.diff() > 0)
+    if last.isin(first).any() and not rolling.any():
+        # 1998-2000, 2000-2002 run from one wave to the next.
+        ends["last"] -= ends["last"] > ends["first"]
+    return ends
+
+
+def _period_starts(table: Table, text: pd.Series, account: Account) -> pd.Series:
+    """Labels such as 2000-2004 as years, which a model takes for the starts of even periods."""
+    if _are_months(text):
+        return text.str[:4].astype(float) + (text.str[5:].astype(float) - 1) / 12
+    ends = periods(text)
     first, last = ends["first"], ends["last"]
     if not (last > first).any():
         return first
     table.refuse(
         "year", np.isinf(last) | ((first == 0) & (last > 99)), "is open", "Give its first and last"
     )
-    if (last[last > first].isin(first[last > first])).any():
-        last = last - (last > first)  # 1998-2000, 2000-2002 run from one wave to the next.
     middle = (first + last + 1) / 2
     gaps = np.diff(np.unique(middle.dropna()))
     year = middle - (gaps[0] / 2 if len(gaps) and (gaps == gaps[0]).all() else 0.5)

@@ -41,6 +41,11 @@ def _ends(pattern: re.Pattern[str], text: str) -> list[float]:
 def _band(label: str) -> _Band:
     text = _WORDS.sub("", tidy(label).casefold().lstrip("'")).strip()
     text = re.sub(r"(?<=\d)\.0\b", "", text)
+    # R writes 100 as 1e+02, and pandas includes the lowest break by lowering it a little.
+    text = re.sub(r"\d(?:\.\d+)?e\+0[23]", lambda found: f"{float(found[0]):g}", text)
+    text = re.sub(
+        r"^\((\d+\.9{3,}|-0\.0{2,}1)(?=,)", lambda found: f"[{round(float(found[1]))}", text
+    )
     if ends := _ends(_CLOSED, text):
         return _Band(ends[0], ends[1], "lowest" * bool(re.search("[,;]", text)))
     if ends := _ends(_UP_TO, text):
@@ -48,7 +53,9 @@ def _band(label: str) -> _Band:
     if ends := _ends(_CUT, re.sub(r"^[(\[]-inf", "(-1", text)):
         return _Band(ends[0], ends[1], "cut")
     if ends := _ends(_OPEN, text):
-        return _Band(ends[0], np.inf, "cut" * text.startswith("("))
+        return _Band(
+            ends[0], np.inf, "from" if text.endswith("-") else "cut" * text.startswith("(")
+        )
     if ends := _ends(_OVER, text):
         return _Band(ends[0], np.inf, "over")
     if ends := _ends(_UNDER, text):
@@ -68,6 +75,11 @@ def bands(text: pd.Series, *, whole: bool | None = None) -> pd.DataFrame:
     codes, labels = pd.factorize(text)
     found = pd.DataFrame([*map(_band, labels), _Band(np.nan, np.nan)])
     first, last, form = found["first"], found["last"], found["form"]
+    # Stata's 60-, 65- each run up to the next, unless they span other bands.
+    for place in found.index[form == "from"]:
+        others = first[first >= first[place]].drop(place)
+        if others.min() > first[place] and form[others.idxmin()] == "from":
+            last = last.mask(found.index == place, others.min() - 1)
     # With include.lowest, R closes the first of its intervals at both ends.
     cut = (form == "cut") | ((form == "lowest") & (form == "cut").any())
     breaks = first[cut & first.isin(last[cut])] if cut.sum() > 1 else first[cut]

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from bayes_ltc.readers.cells.count_headers import scale_of, words_of
+from bayes_ltc.readers.columns.units import in_digits, scale_of, words_of
 from bayes_ltc.tables.headers import tidy
 
 _SCALE = re.compile(
@@ -24,7 +24,7 @@ def _without(found: re.Match[str]) -> str:
 
 def split_scale(header: str) -> tuple[str, float]:
     """The header without its "per 1,000", "%" or "thousands", and that number; otherwise 1."""
-    text = re.sub(r"(?<=\d)[,._' ](?=000)", "", tidy(header))
+    text = in_digits(tidy(header))
     for found in _SCALE.finditer(re.sub("(?i)per cent", "percent", text)):
         if (scale := scale_of(found[1])) > 1:
             return _without(found), scale

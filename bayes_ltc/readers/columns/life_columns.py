@@ -1,6 +1,7 @@
 """Sexes, states, ages and covariates as people write them."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Collection, Mapping
 
@@ -132,6 +133,22 @@ def states(table: Table, name: str) -> pd.Series:
         return given.get(key_of(cell)) or EITHER.join(map(rename, cell.split(EITHER)))
 
     return recode(table.text(name), rename_set)
+
+
+def with_labels(table: Table, name: str) -> Table:
+    """The table with bands such as ``[60,65)`` in place of the codes that Stata or SPSS keep."""
+    if not table.has(name) or name not in table.labels:
+        return table
+    text = table.text(name)
+    labels = text.map(table.labels[name]).astype("str").str.replace(r"^\d+[.:)] +", "", regex=True)
+    # Small codes for words such as "young" are no ages either.
+    coded = name == "age" and labels.count() == text.count()
+    coded = coded and loose_numbers(table, name).max() < MOST_LEVELS
+    if not coded and bands(labels)["first"].isna().all():
+        return table
+    others = {each: own for each, own in table.labels.items() if each != name}
+    frame = table.frame.assign(**{name: labels.fillna(text)})
+    return dataclasses.replace(table, frame=frame, labels=others)
 
 
 def age_bands(table: Table, name: str = "age") -> tuple[pd.Series, pd.Series]:

@@ -5,7 +5,7 @@ import itertools
 import re
 import shlex
 
-from bayes_ltc.readers.cells.count_headers import scale_of, unit_of, words_of
+from bayes_ltc.readers.columns.units import scale_of, unit_of, words_of
 from bayes_ltc.readers.contracts.places import are_places
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.policies import PRODUCTS

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_ltc.readers.cells.count_headers import column_for, unit_of
+from bayes_ltc.readers.cells.count_headers import column_for
 from bayes_ltc.readers.columns.header_parts import says_per, sex_word, split_scale, split_sex
+from bayes_ltc.readers.columns.units import unit_of
 from bayes_ltc.readers.populations.eurostat import plain_columns
 from bayes_ltc.readers.populations.population_rows import BOTH_SEXES
 from bayes_ltc.spec.errors import InputError, listing

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.visits import firsts, in_order
-from bayes_ltc.readers.cells.count_headers import own_header, words_of
+from bayes_ltc.readers.cells.count_headers import own_header
+from bayes_ltc.readers.columns.units import words_of
 from bayes_ltc.readers.visits.visit_rows import ROUNDING, fail, persons, reject, where
 from bayes_ltc.readers.visits.visit_times import AGE_CODES, all_whole, code_option, is_calendar
 from bayes_ltc.tables.headers import fold

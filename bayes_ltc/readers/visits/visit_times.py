@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers.cells.count_headers import own_header, unit_of, words_of
+from bayes_ltc.readers.cells.count_headers import own_header
+from bayes_ltc.readers.columns.units import unit_of, words_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.sources import UNITS_A_YEAR

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from bayes_ltc.readers.cells.count_headers import unit_of
+from bayes_ltc.readers.columns.units import unit_of
 from bayes_ltc.readers.visits.visit_deaths import death_headers
 from bayes_ltc.readers.visits.visit_times import is_calendar
 from bayes_ltc.spec.errors import InputError, listing

@@ -119,3 +119,46 @@ def test_codes_for_an_unknown_age(clean, code):
         with pytest.raises(InputError, match="age is blank or unknown"):
             read_counts(frame)
     assert_reads_as(frame, clean, missing=[f"age={code}"], drop_invalid=True)
+
+
+def coded(tmp_path, frame, name, labels):
+    """A Stata file that holds codes from 0 for a column, with these value labels."""
+    frame = frame.assign(**{name: pd.factorize(frame[name])[0]})
+    frame.to_stata(
+        tmp_path / "cells.dta", write_index=False, value_labels={name: dict(enumerate(labels))}
+    )
+    return tmp_path / "cells.dta"
+
+
+@pytest.mark.parametrize("form", ["[{0}, {1})", "{0}-", "1. {0} to under {1}"])
+def test_value_labels_give_the_ages(tmp_path, form):
+    starts = range(60, 100, 5)
+    labels = [form.format(age, age + 5) for age in starts[:-1]] + [
+        "95+" if form[0] != "{" else "95-"
+    ]
+    clean = made_up([f"{age}-{age + 4}" for age in starts]).replace({"95-99": "95+"})
+    assert_reads_as(coded(tmp_path, clean, "age", labels), clean)
+
+
+def test_value_labels_give_the_years(tmp_path):
+    clean = made_up(year=[2000, 2005])
+    assert_reads_as(coded(tmp_path, clean, "year", ["2000-2004", "2005-2009"]), clean)
+
+
+def test_codes_for_words_are_not_ages(tmp_path):
+    with pytest.raises(InputError, match="young"):
+        read_counts(coded(tmp_path, made_up([60, 80]), "age", ["young", "old"]))
+
+
+def test_rolling_periods_are_doubted():
+    frame = made_up(year=["2000-2002", "2001-2003", "2002-2004"])
+    assert "the years in rows" in doubt_of(frame)
+    assert any("2000 to 2002" in note for note in read_counts(frame).info.notes)
+    assert not read_counts(frame.assign(study=frame["year"].str[3])).info.doubts
+
+
+@pytest.mark.parametrize(
+    "years", [["1998-2000", "2000-2002"], ["2000/01", "2001/02"], ["2000-01", "2000-07"]]
+)
+def test_periods_that_follow_each_other_are_not_doubted(years):
+    assert not read_counts(made_up(year=years)).info.doubts

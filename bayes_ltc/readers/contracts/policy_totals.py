@@ -81,7 +81,7 @@ def drop_totals(table: Table, found: dict[str, str]) -> None:
         rows = unsure & cells.isna()
         if name in words:
             # UK or Both, in no other rows. Names and numbers of single policies tell nothing.
-            apart = unsure & ~cells.isin(cells[~sums])
+            apart = unsure & sums.groupby(cells).transform("all").eq(True)
             said = [each for each in cells[apart].dropna().unique() if says_total(str(name), each)]
             rows |= apart & (cells.duplicated(keep=False) | cells.isin(said))
             left = words[name] & ~totals & ~labelled.all()

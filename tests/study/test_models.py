@@ -23,6 +23,7 @@ def test_analysis(path, cli, tmp_path):
     assert done.exit_code == 0, done.stderr
     fit = bl.load(tmp_path / "fit.nc")
     assert fit.converged, fit.verdict
+    assert not fit.record.all_doubts
     assert (pd.read_csv(tmp_path / "results.csv")["mean"] >= 0).all()
     analysis = bl.Analysis.read(path)
     assert fit.record.data.synthetic == ("synthetic" in analysis.title)

@@ -112,8 +112,9 @@ def resolve(
     if model.terms is None:
         # Ages that never vary, like a single sex, leave nothing to estimate.
         varied = {"age": "age", "female": "sex"}
+        used = table[table["id"].duplicated(keep=False)] if isinstance(data, Panel) else table
         model = model.replace(
-            terms=[t for t, c in varied.items() if c in table and table[c].nunique() > 1]
+            terms=[t for t, c in varied.items() if c in used and used[c].nunique() > 1]
         )
     if "year" in table:
         first = float(table["year"].min())

@@ -7,6 +7,7 @@ import pytest
 import bayes_ltc as bl
 from bayes_ltc.inference.multistate.resolve import resolve
 from bayes_ltc.posterior.design import period_index
+from tests.made_up_tables import panel
 
 STANDARD = bl.published("sherris-wei-2021-three-state", "trend")
 
@@ -55,3 +56,9 @@ def test_credibility_keeps_the_sex_term_for_a_single_sex_portfolio():
     assert "female" in resolve(bl.credibility(STANDARD), women)[0].variables
     with pytest.raises(bl.InputError, match="depend on female"):
         bl.credibility(STANDARD, terms=["age"])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
+def test_people_seen_only_once_bring_no_default_term():
+    visits = panel("1,65,F,H 2,70,M,H 2,72,M,D", "id,age,sex,state")
+    assert resolve(bl.three_state(), visits)[0].terms == ("age",)

@@ -18,7 +18,7 @@ FEMALE_MORTALITY = 0.75
 
 _DEATH = re.compile(
     r"dead|death|died|\bdies?\b|d[eé]c[eéè]|mort|muert|fallec|[oó]bito|\bto[td]\b|storben|overled"
-    r"|dood|d[øö]d|死|사망|^(state)?[\W_]*\d+$|^\w$",
+    r"|dood|d[øö]d|死|사망|^(state)?[\W_]*\d+$|^[dxz]$",
     re.IGNORECASE,
 )
 
@@ -26,7 +26,7 @@ _DEATH = re.compile(
 def deaths_of(graph: StateGraph) -> tuple[str, ...]:
     """The dead states that stand for death, and not for a lapse, a discharge or a diagnosis.
 
-    Only their names can tell. A bare number or letter, as in msm's examples, counts as death.
+    Only their names can tell. A bare number, as in msm's examples, or D, X or Z counts as death.
     """
     return tuple(state for state in graph.dead_states if _DEATH.search(state))
 

@@ -168,7 +168,7 @@ def test_real_transplant_patients_pass(shared_data):
 
 
 def test_only_a_name_makes_a_state_death():
-    ends = ["Dead", "cancer death", "Décès", "4", "Lapsed", "Discharged", "Diabetes", "Total loss"]
+    ends = ["Dead", "cancer death", "Décès", "4", "Lapsed", "R", "Diabetes", "Total loss"]
     assert deaths_of(bl.MultiState(transitions=[f"H->{end}" for end in ends])) == tuple(ends[:4])
 
 

@@ -20,7 +20,12 @@ from bayes_ltc.spec.errors import listing
 from bayes_ltc.tables.categories import key_of
 from bayes_ltc.tables.table import Table, rows_of
 
-_BANDED = ("age", "year", "duration_months")
+_ORDINARY = {
+    "age": r"(?!99$|0$)1?\d\d?([.,]\d+)?",
+    "year": r"(19|20)\d\d([.,]\d+)?",
+    "duration_months": r"(?!99$)1?\d?\d([.,]\d+)?",
+}
+_BANDED = tuple(_ORDINARY)
 _STANDARD = ("from", "to", *SEX_COLUMNS, *_BANDED)
 _TOTAL = re.compile(
     r"\b(?:sub|grand)?total[se]?\b|^\W*(?:all|overall)(?![a-z])|^_t$|[合总總]计|計$"
@@ -118,10 +123,14 @@ def _wide_bands(search: _Search, name: str) -> np.ndarray:
     return found
 
 
-def _may_be_total(name: str, label: str) -> bool:
-    """An ordinary age or year is never a total, whatever its amounts happen to be."""
-    ordinary = {"age": r"(?!99$|0$)1?\d\d?([.,]\d+)?", "year": r"(19|20)\d\d([.,]\d+)?"}
-    return not re.fullmatch(ordinary.get(name, ""), label)
+def _may_be_totals(name: str, labels: list[str]) -> np.ndarray:
+    """An ordinary age, year or band is never a total, whatever its amounts happen to be."""
+    text = pd.Series(labels, dtype="str")
+    if name not in _BANDED:
+        return np.ones(len(text), bool)
+    first, last = (bands(text)[end].to_numpy() for end in ("first", "last"))
+    overlaps = ((first[:, None] <= last) & (last[:, None] >= first)).sum(axis=1) > 1
+    return np.where(last > first, overlaps, ~text.str.fullmatch(_ORDINARY[name]))
 
 
 def _summing_levels(search: _Search, name: str) -> list[int]:
@@ -129,7 +138,7 @@ def _summing_levels(search: _Search, name: str) -> list[int]:
     codes, size = search.codes[name], len(search.labels[name])
     if not 3 <= size <= _MOST_LEVELS or name in ("from", "to"):
         return []
-    if not any(_may_be_total(name, label) for label in search.labels[name]):
+    if not (possible := _may_be_totals(name, search.labels[name])).any():
         return []
     groups = search.groups_across(name)
     largest = np.argsort(-np.bincount(groups, search.amounts[:, 1]))[:_MOST_GROUPS]
@@ -153,9 +162,9 @@ def _summing_levels(search: _Search, name: str) -> list[int]:
             and 3 * total[:, 1].sum() > (grid[:, 1, smaller] @ choice).sum()
             for choice, number in zip(choices, numbers, strict=True)
         )
-        (found if sums and _may_be_total(name, search.labels[name][level]) else smaller).append(
-            int(level)
-        )
+        # In a cell or two, one group may well equal the others together.
+        telling = name in _STANDARD or len(np.unique(total, axis=0)) >= 3
+        (found if sums and telling and possible[level] else smaller).append(int(level))
     return found
 
 
@@ -196,15 +205,20 @@ def _beside_parts(
 
 
 def _near_total(search: _Search, name: str, kept: np.ndarray) -> np.ndarray:
-    """The rows of a label that is a little above the sum of the others, as with unlisted parts."""
+    """The rows of a label that is a little above the sum of the others, or has too few to tell."""
     codes, none = search.codes[name], np.zeros(len(kept), bool)
     sizes = np.bincount(codes + 1, search.amounts[:, 1] * kept)
     if (sizes > 0).sum() < 3 or not 0.49 < sizes.max() / sizes.sum() < 0.56:
         return none
     rows, groups = kept & (codes + 1 == sizes.argmax()), search.groups_across(name)
-    (total, _), (parts, _) = search.sums(groups, rows), search.sums(groups, kept & ~rows)
+    (total, _), (parts, number) = search.sums(groups, rows), search.sums(groups, kept & ~rows)
+    exact = total[:, 0].sum() >= 5 and number.max() > 1 and search.equal(total, parts, number).all()
+    if exact and name not in _STANDARD:
+        return rows
     both = (total > 0).all(axis=1) & (parts > 0).all(axis=1)
-    if both.sum() < 3 or (total[both, 1] < 0.98 * parts[both, 1]).mean() > 0.1:
+    if name not in search.keys or both.sum() < 3:
+        return none
+    if (total[both, 1] < 0.98 * parts[both, 1]).mean() > 0.1:
         return none
     # Half of the people may well share a label, but then their events differ by chance.
     own, rest = total[both, 0], parts[both, 0]
@@ -226,7 +240,7 @@ def _doubt_the_rest(search: _Search, table: Table, kept: np.ndarray, account: Ac
                 "the other rows and was counted beside them. If they overlap, keep only one or the "
                 "other; if not, rename the label."
             )
-        elif name in search.keys and (near := _near_total(search, name, kept)).any():
+        elif (near := _near_total(search, name, kept)).any():
             label = [*search.labels[name], "blank"][search.codes[name][near][0]]
             account.doubt(
                 f"{table.name}: {name} is {label} in {rows_of(pd.Series(near, table.frame.index))}"

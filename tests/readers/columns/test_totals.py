@@ -135,3 +135,28 @@ def test_a_level_with_half_of_the_people_is_no_total(seed):
     frame = with_totals(half.assign(count=half["count"].clip(lower=0)))
     counts = read_counts(frame)
     assert len(counts.table) == len(frame) and not counts.info.doubts
+
+
+ROUND = pd.DataFrame({"from": "D", "to": "H", "count": [5, 10, 15], "exposure": [100, 200, 300]})
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        {"age": ["85-89", "90-94", "95+"]},
+        {"age": ["60-64", "65-69", "70-74"]},
+        {"year": ["2000-2004", "2005-2009", "2010-2014"]},
+        {"duration_months": [0, 3, 12]},
+        {"duration_months": ["0-2", "3-11", "12+"]},
+    ],
+)
+def test_a_band_apart_from_the_others_is_no_total(key):
+    counts = read_counts(ROUND.assign(**key))
+    assert counts.table["count"].sum() == 30 and not counts.info.doubts
+
+
+@pytest.mark.parametrize("levels", [["A", "B", "C"], [1, 2, 3]])
+def test_one_cell_does_not_prove_a_total(levels):
+    with pytest.warns(UserWarning, match="nearly the sums"):
+        assert read_counts(ROUND.assign(group=levels)).table["count"].sum() == 30
+    assert read_counts(ROUND.assign(group=[*levels[:2], "Total"])).table["count"].sum() == 15

@@ -106,7 +106,8 @@ def _check_histories(records: Records, stays: pd.DataFrame) -> None:
     state, entered = recode(stays["state"], key_of), recode(stays["to"], key_of)
     late = after_death(stays, entered.isin(DEATHS))
     records.check("id", pd.Series(late, stays.index), "has a stay after death", "Correct the dates")
-    entered = entered.shift()
+    # A file of claims alone has no row between a recovery and a relapse, however soon.
+    entered = entered.where(entered.isin(state.unique())).shift()
     faults = {
         "has stays that overlap": gap < -_A_DAY,
         "starts a stay in another state than the last one's to": (
@@ -145,6 +146,11 @@ def _link(records: Records, stays: pd.DataFrame) -> pd.DataFrame:
         records.account.note(
             f"Time in the state starts again from 0 after a gap, in {rows_of(resumed)} of "
             f"{records.table.name}. If the stay went on, give its since."
+        )
+    if (stale := later & to.shift().notna() & (given < end.shift() - 31 * DAY)).any():
+        records.account.doubt(
+            f"{records.table.name}: since is before the person's last move in {rows_of(stale)}, so "
+            "the time in the state is too long. Give when this stay began, or leave it blank."
         )
     length = end - stays["start"]
     instant = length < DAY / 100

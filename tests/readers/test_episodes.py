@@ -201,3 +201,19 @@ def test_french_recoveries_match_an_independent_count(shared_data):
     assert found["count"].tolist() == [342_140, 94_141, 44_563, 21_586, 13_666, 7_355]
     years = [13_896.89, 7_986.69, 6_029.09, 5_411.40, 4_529.02, 1_984.47]
     np.testing.assert_allclose(found["exposure"], years, rtol=0, atol=0.005)
+
+
+@pytest.mark.parametrize("day", ["2001-01-01", "2001-01-02"])
+def test_a_relapse_at_once_in_a_file_of_claims_alone(day):
+    episodes = read(
+        f"1,F,1930-01-01,D,Dead,{day},2001-02-01", "1,F,1930-01-01,D,H,2000-12-01,2001-01-01"
+    )
+    assert moves(episodes) == ["D>H", "D>Dead"]
+    assert days(episodes, "before") == [0, 0] and sum(days(episodes, "years")) == 62
+
+
+def test_a_since_before_the_last_move_is_doubted():
+    head, first = HEAD.replace("\n", ",since\n"), f"{ROWS[0]},1999-01-01"
+    assert days(read(first, f"{ROWS[1]},2000-12-01", head=head), "before") == [365, 0]
+    with pytest.warns(bl.ResultWarning, match="since is before the person's last move in row 2"):
+        read(first, f"{ROWS[1]},1999-01-01", head=head)

@@ -68,7 +68,12 @@ ONSET = ("H>D", 0, 100, 0)
         (IN_FORCE, [(100, 100, "death")], [ONSET, ("D>Dead", 100, 0.5, 0)]),
         (("a", 0, 310, "death"), [(100, 300, "death")], [ONSET, ("D>Dead", 100, 210, 0)]),
         (("a", 0, 290, "death"), [(100, 300, None)], [ONSET, ("D>Dead", 100, 190, 0)]),
-        (("a", 0, 301, "death"), [(100, 300, "recovery")], [ONSET, ("D>Dead", 100, 201, 0)]),
+        (
+            ("a", 0, 303, "death"),
+            [(100, 300, "recovery")],
+            [ONSET, ("D>H", 100, 200, 0), ("H>Dead", 300, 3, 0)],
+        ),
+        (("a", 0, 303, "death"), [(100, 300, "exhausted")], [ONSET, ("D>", 100, 200, 0)]),
         (("a", 0, 300, "death"), [(100, None, None)], [ONSET, ("D>Dead", 100, 200, 0)]),
         (("a", 0, 600, "death"), [(100, 300, "exhausted")], [ONSET, ("D>", 100, 200, 0)]),
         (("a", 0, 300, "lapse"), [(100, None, None)], [ONSET, ("D>", 100, 200, 0)]),
@@ -122,6 +127,7 @@ B = ("b", 0, 500, "death")
         ([B], [("b", "2010-02-30", 90, "recovery")], "start_date is not a date in row 1", "a"),
         ([B], [("b", 5, None, "recovery")], "end_reason has no end_date in row 1", "a"),
         ([B], [("b", 5, 100, "death")], "contradicts the date of death", "a"),
+        ([B], [("b", 5, 900, "exhausted")], "contradicts the date of death", "a"),
         ([B, ("b", 9, None, None)], [("b", 20, None, None)], "id is repeated in rows 2, 3", "a"),
         ([("b", 50, 5, "lapse")], [], "end_date is before issue_date in row 2", "a"),
         ([("b", 50, None, "death")], [], "end_reason has no end_date in row 2", "a"),
@@ -253,3 +259,14 @@ def test_from_the_two_files_to_rates_by_command(cli, tmp_path):
     assert set(rates["plan"]) == {"limited", "lifetime"}
     assert rates["policy_year"].agg(["min", "max"]).tolist() == [1, 23]
     assert rates["count"].sum() == example.table["to"].count()
+
+
+@pytest.mark.parametrize("waiting_months", [None, 3])
+def test_a_listing_without_claims(waiting_months, saved):
+    census, listing = files([("a", 20, 70, "death")], [])
+    for empty in (listing[:0], saved("id,start_date,end_date,end_reason\n")):
+        with pytest.warns(bl.ResultWarning, match="No claim is listed"):
+            episodes = bl.read_experience(
+                census, empty, start=date(0), end=date(1000), waiting_months=waiting_months
+            )
+        assert stays(episodes) == [("H>Dead", 20, 50, 0)]

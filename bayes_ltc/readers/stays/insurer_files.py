@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_ltc.data.episodes import DAY, shortest_wait
 from bayes_ltc.readers.columns import life_columns
 from bayes_ltc.readers.stays.records import Records, renamed, says_death
-from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import ids, key_of, recode
 from bayes_ltc.tables.reading import Source, read_table
@@ -35,14 +35,18 @@ _REASONS = {
 }
 _SAME_EVENT = 31.5 * DAY
 """Two files can date one event a month apart, as when a claim is closed at the month's end."""
-_DYING = 7.5 * DAY
-"""A claim that was closed for another reason this soon before a death was ended by it."""
 
 
 def read_files(census: Source, claims: Source, layout: Layout) -> tuple[Table, Table]:
     """The two tables, in both of which ``id`` names the insured."""
     first = read_table(census, layout, CENSUS, shared=True)
-    second = read_table(claims, layout, CLAIMS, shared=True)
+    try:
+        second = read_table(claims, layout, CLAIMS, shared=True)
+    except InputError as error:
+        if not str(error).endswith("has no rows below its header"):
+            raise
+        doubt = "No claim is listed, so every life counts as healthy. List the claims, if any."
+        second = Table(pd.DataFrame(columns=CLAIMS, dtype="str"), "", Layout(), doubts=[doubt])
     for table, name in ((first, "the census"), (second, "the claims")):
         table.name = table.name if table.path else name
     policy = next((name for name in _POLICY_IDS if name in second), None)
@@ -118,10 +122,10 @@ def _one_ending(listing: Records, claims: pd.DataFrame, policies: pd.DataFrame) 
     death, dated = reason == "death", np.isfinite(close)
     early, late = dated & (stop < close - _SAME_EVENT), stop > close + _SAME_EVENT
     listing.check("end_reason", death & ~dated & ~died, "has no end_date", "Give the dates")
-    wrong = died & ((death & late) | (early & (death | (reason == "recovery"))))
+    wrong = died & ((death & late) | (early & (reason != "open")))
     listing.check("end_date", wrong, "contradicts the date of death in the census")
 
-    near = np.where(death | (reason == "open"), _SAME_EVENT, _DYING)
+    near = np.where(death | (reason == "open"), _SAME_EVENT, 0.0)
     dying = last & died & (stop <= close + near)
     listing.repaired(dying & ~(death & (stop == close)), "ended by the death in the census")
     cut = ~died & (stop < close) & (early | ~dated)

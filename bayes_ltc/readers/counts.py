@@ -63,7 +63,7 @@ def _with_age(table: Table) -> Table:
 def _without_totals(table: Table, blocks: list[Block], account: Account) -> Table:
     amounts = [amounts_of(table, block, account).fillna(0) for block in blocks]
     ignored = {"synthetic", *(name for block in blocks for name in block[:2])}
-    totals = total_rows(table, sum(amounts[1:], amounts[0]), ignored, account)
+    totals = total_rows(table, sum(amounts[1:], amounts[0]), ignored, account, cells=3)
     account.read("rows", totals.sum(), "totals")
     account.dropped("rows", totals.sum(), "totals of other rows")
     table = _with(table, table.frame[~totals])

@@ -133,7 +133,7 @@ def _may_be_totals(name: str, labels: list[str]) -> np.ndarray:
     return np.where(last > first, overlaps, ~text.str.fullmatch(_ORDINARY[name]))
 
 
-def _summing_levels(search: _Search, name: str) -> list[int]:
+def _summing_levels(search: _Search, name: str, cells: int) -> list[int]:
     """The labels, such as UK or 0, whose rows are everywhere the sums of other labels' rows."""
     codes, size = search.codes[name], len(search.labels[name])
     if not 3 <= size <= _MOST_LEVELS or name in ("from", "to"):
@@ -163,7 +163,7 @@ def _summing_levels(search: _Search, name: str) -> list[int]:
             for choice, number in zip(choices, numbers, strict=True)
         )
         # In a cell or two, one group may well equal the others together.
-        telling = name in _STANDARD or len(np.unique(total, axis=0)) >= 3
+        telling = name in _STANDARD or len(np.unique(total, axis=0)) >= cells
         (found if sums and telling and possible[level] else smaller).append(int(level))
     return found
 
@@ -250,9 +250,12 @@ def _doubt_the_rest(search: _Search, table: Table, kept: np.ndarray, account: Ac
 
 
 def total_rows(
-    table: Table, amounts: pd.DataFrame, ignored: Collection[str], account: Account
+    table: Table, amounts: pd.DataFrame, ignored: Collection[str], account: Account, cells: int = 1
 ) -> pd.Series:
-    """Which rows are totals of others, given each row's ``count`` and ``exposure``."""
+    """Which rows are totals of others, given each row's ``count`` and ``exposure``.
+
+    A label that does not say it is a total must add up in so many distinct ``cells``.
+    """
     search, found = _Search(table.lenient(), amounts, ignored), np.zeros(len(amounts), bool)
     columns, marks, sure = [], {}, {}
     for name, codes in search.codes.items():
@@ -260,7 +263,7 @@ def total_rows(
             found |= wide
             columns.append(name)
         said = [code for code, each in enumerate(search.labels[name]) if says_total(name, each)]
-        summing = _summing_levels(search, name)
+        summing = _summing_levels(search, name, cells)
         marks[name] = np.isin(codes, [-1, *said, *summing])
         # Elsewhere, "total" may be a degree of disability, and "both" an answer.
         sure[name] = np.isin(codes, summing + said * (name in ("sex", *_BANDED)))

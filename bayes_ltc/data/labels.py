@@ -12,6 +12,7 @@ from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 from bayes_ltc.tables.categories import key_of
+from bayes_ltc.tables.table import missing_option
 
 _DEATH = "dead|deaths?|died|deceased|d[ée]c[èe]s|d[ée]c[ée]d[ée]e?|morte?|tote?|tod|verstorben"
 
@@ -68,11 +69,15 @@ def refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) ->
     """Refuse these labels, which are those of the table's rows that the model does not know."""
     if labels.notna().any():
         found = sorted(labels.dropna().unique())
+        # Read as alive, the rows of people who were lost would understate mortality.
+        code = ""
+        if "state" in table and len(found) == 1:
+            code = f". If it means lost or not known, give {missing_option(f'state={found[0]}')}"
         raise InputError(
             f"unknown state {listing(map(repr, found))} {where(table, labels.notna())}. "
             f"The model's states are {listing(model.states, 30)}. Say what each label means with "
             f"--state-label THEIRS=OURS ({_hint(found, model)} in Python, [states] in TOML), or "
-            "choose another model"
+            f"choose another model{code}"
         )
 
 

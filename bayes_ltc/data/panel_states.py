@@ -19,11 +19,29 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, EITHER
 from bayes_ltc.tables.table import DROP_OPTION
 
+_MANY = 0.05
+"""The share of people beyond which leaving them out for faulty records moves the rates."""
+
 
 def _rows(table: pd.DataFrame, mask: np.ndarray) -> str:
     clock = clock_of(table)
     times = listing((f"{time:.7g}" for time in table[clock][mask]), 4)
     return f"for {people_of(table, mask)} ({clock} {times})"
+
+
+def without_people(
+    table: pd.DataFrame, mask: np.ndarray, account: Account, problem: str
+) -> pd.DataFrame:
+    """The visits without the people who have such a row."""
+    whole, first = table["id"].isin(table["id"][mask]).to_numpy(), firsts(table)
+    kept = visits.drop(table, whole, account, problem)
+    if (gone := (whole & first).sum()) >= max(20, _MANY * first.sum()):
+        account.doubt(
+            f"{gone:,} of {first.sum():,} people are left out ({people_of(table, mask)}): "
+            f"{problem}. Longer and more eventful records are the likelier to go, which biases "
+            "the rates. Run without --drop-invalid to see how to keep them."
+        )
+    return kept
 
 
 def _sound(
@@ -32,7 +50,7 @@ def _sound(
     """The visits without the people at fault, if that was asked for."""
     if mask.any() and not account.drop_invalid:
         raise InputError(f"{problem} {_rows(table, mask)}. {remedy}; or {DROP_OPTION}")
-    return visits.drop(table, table["id"].isin(table["id"][mask]).to_numpy(), account, problem)
+    return without_people(table, mask, account, problem)
 
 
 def _spelled(table: pd.DataFrame, model: MultiState) -> pd.DataFrame:

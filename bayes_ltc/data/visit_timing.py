@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.labels import deaths, presumed_dead, presumption, reachable
+from bayes_ltc.data.labels import adjacent, deaths, presumed_dead, presumption, reachable
 from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of, watched
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.multistate import MultiState
@@ -84,6 +84,12 @@ def _can_return(state: str, model: MultiState) -> bool:
     return bool(reachable(model)[at, at])
 
 
+def _can_hide_moves(model: MultiState) -> bool:
+    """Whether moves can go unseen between two rows in one state, or before a death."""
+    mortal = adjacent(model)[:, len(model.live_states) :].any(axis=1)
+    return int(mortal.sum()) > 1 or any(_can_return(state, model) for state in model.live_states)
+
+
 def _doubt_live_rows(gaps: Gaps, model: MultiState, account: Account) -> None:
     table, dated = gaps.table, gaps.changed & gaps.watched
     if sign := _moves_as_visits(gaps):
@@ -112,13 +118,18 @@ def _doubt_live_rows(gaps: Gaps, model: MultiState, account: Account) -> None:
             f"({people_of(table, dated)}). On a live row, exact says that the state was entered at "
             "that very moment. If it was only found then, leave exact blank on the live rows."
         )
-    unsaid = gaps.same & gaps.unsaid
-    if dated.sum() == gaps.changed.sum() >= 2 * _ENOUGH and unsaid.sum() >= _ENOUGH:
-        account.doubt(
-            f"Every change of state is marked exact, but {unsaid.sum():,} rows without a change "
-            f"are not ({people_of(table, unsaid)}), so unseen moves are allowed before them. If "
-            "the file holds every move, set exact to yes on those rows too; if not, to no."
-        )
+    visits = gaps.same & ~gaps.watched
+    if dated.sum() == gaps.changed.sum() >= 2 * _ENOUGH and _can_hide_moves(model):
+        # Whatever they are called, true visits would have found about this many changes.
+        due = dated.sum() * gaps.years[visits].sum() / gaps.years[gaps.same | dated].sum()
+        if due >= _ENOUGH:
+            account.doubt(
+                f"Every change of state is marked exact, but {visits.sum():,} rows without a "
+                f"change are not ({people_of(table, visits)}). Unseen moves are allowed before "
+                "them, which can make the rates far too high. If the file holds every move, set "
+                "exact to yes on those rows too, which says that the state was kept until then. "
+                "If not, add the visits that found a change."
+            )
 
 
 def _doubt_deaths(gaps: Gaps, model: MultiState, stated: bool, account: Account) -> None:

@@ -8,7 +8,7 @@ from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.pieces import split
 from bayes_ltc.data.select import select
 from bayes_ltc.readers.panels import read_panel
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, ResultWarning
 from bayes_ltc.spec.models import five_state, three_state
 from bayes_ltc.spec.multistate import MultiState
 from tests.made_up_tables import panel
@@ -118,3 +118,26 @@ def test_undated_deaths_leave_with_their_survivors():
     text = "1,2000,H, 1,2002,H, 1,2004,Dead,no 2,2000,H, 2,2002,H, 2,2004,H,"
     cut = select(panel(text, "id,year,state,exact"), years=(2000, 2002))
     assert cut.table["year"].tolist() == [2000, 2002] * 2
+
+
+@pytest.mark.parametrize("closing", ["no", ""])
+def test_dated_histories_that_end_in_a_mere_visit_are_doubted(closing):
+    def histories(end):
+        rows = [
+            f"{n},2000,H,yes {n},{2001 + n / 10},D,yes {n},2012,{'Dead' if n % 2 else 'D'},"
+            + ("yes" if n % 2 else end)
+            for n in range(60)
+        ]
+        return panel(" ".join(rows), "id,year,state,exact")
+
+    with pytest.warns(ResultWarning, match="Every change of state is marked exact, but 30 rows"):
+        conform(histories(closing), THREE)
+    assert not conform(histories("yes"), THREE).info.doubts
+    # Here nothing can go unseen, so the last rows mean the same either way.
+    onward = MultiState(transitions=["H->D", "D->Dead"], disabled=["D"], terms=[])
+    assert not conform(histories(closing), onward).info.doubts
+
+
+def test_an_unknown_state_may_be_a_code_for_lost():
+    with pytest.raises(InputError, match="lost or not known, give --missing state=-9"):
+        conform(panel("1,2000,H 1,2002,-9"), THREE)

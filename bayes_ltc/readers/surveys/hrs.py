@@ -65,8 +65,10 @@ def _waves_with_deaths(status: np.ndarray, days: np.ndarray, birth: np.ndarray) 
     kept = status.shape[1]
     for wave in range(len(found) - 1, 0, -1):
         scale = found[:wave].sum() / max(usual[:wave].sum(), 1e-9)
-        if found[wave] > _FEW_DEATHS * scale * usual[wave]:
-            break
+        if found[wave] > _FEW_DEATHS * (due := scale * usual[wave]):
+            # Deaths seldom stop on a wave's last day, so the one before may hold only some.
+            partly = kept < status.shape[1] and found[wave] < due - 3 * np.sqrt(due)
+            return wave + 1 if partly else kept
         if scale * usual[wave:].sum() >= 10:  # Or chance could explain it.
             kept = wave + 1
     return kept
@@ -83,7 +85,7 @@ def _cut_where_deaths_stop(
         account.read("visits", lost, reason)
         account.dropped("visits", lost, reason)
         account.note(
-            f"The survey records few or no deaths from wave {later[0]} on. Those waves' {lost:,} "
+            f"The survey records too few deaths from wave {later[0]} on. Those waves' {lost:,} "
             "interviews are left out, as survivors without the deaths would understate mortality."
         )
         file.waves = file.waves[:kept]
@@ -164,7 +166,10 @@ def _weights(file: SurveyFile, seen: np.ndarray, account: Account) -> np.ndarray
     file.doubt_gaps(seen, "weight")
     account.repaired("visits", (~(weight > 0)).sum(), "no survey weight: its interval counts for 0")
     if any(file.name("weight", wave) == f"r{wave}wtresp" for wave in file.waves):
-        account.note("The weight RwWTRESP is 0 in nursing homes, so disability is understated.")
+        account.doubt(
+            "The weight RwWTRESP is 0 in nursing homes, so disability is understated. Add RwWTCRNH "
+            "to the file, or do without the weights."
+        )
     return np.where(weight > 0, weight, 0.0)
 
 

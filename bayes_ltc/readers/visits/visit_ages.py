@@ -61,7 +61,8 @@ def _codes_in_clock(table: Table, visits: pd.DataFrame, account: Account) -> Non
             text = _doubt_code(table, visits, jumps if jumps.any() else rows, why)
             account.doubt(f"{text}. If it is true, add each visit's year or date.")
     top = age.max()
-    if top >= _LOWEST_TOP_CODE and _heaped(visits, top) and (gap[age == top] == 0).sum() > 2:
+    stuck, others = ((gap[rows] == 0).sum() for rows in (age == top, age < top))
+    if top >= _LOWEST_TOP_CODE and stuck > 2 and (_heaped(visits, top) or stuck > 10 + 3 * others):
         remedy = "Add each visit's year or date"
         if top in AGE_CODES:
             remedy += (
@@ -140,7 +141,7 @@ def _reconcile(table: Table, visits: pd.DataFrame, account: Account) -> pd.DataF
     spread = _spread(visits)
     remedy = "Give the age at each visit, or on one row only, and times in years"
     if (spread > 1).any() and not _ageing(visits):
-        option = column_option("entry_age").replace("THEIRS", own_header(table, "age"))
+        option = column_option("entry_age", own_header(table, "age"))
         remedy = f"Nobody's age changes. If it is the age at entry, give {option}"
         fail(table, visits, spread > 1, "ages and years disagree", remedy)
     if not table.has("age"):

@@ -41,7 +41,7 @@ def doubt_unused_deaths(table: Table, visits: pd.DataFrame, account: Account) ->
         ours, header = next(iter(found.items()))
         account.doubt(
             f"{table.name} seems to have no row for a death, and its column {header} is not read "
-            f"as one. To add those deaths, give {column_option(ours).replace('THEIRS', header)}; "
+            f"as one. To add those deaths, give {column_option(ours, header)}; "
             "otherwise rename the column."
         )
 

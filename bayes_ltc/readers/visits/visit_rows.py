@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
+from bayes_ltc.data.panel_states import without_people
 from bayes_ltc.data.visits import clock_of, drop, firsts, in_order, people_of
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.states import ALIVE, EITHER
@@ -39,12 +40,11 @@ def reject(
 ) -> pd.DataFrame:
     """Refuse the people who have such a row, or leave them out if that was asked for."""
     mask = np.asarray(mask, bool)
-    whole = visits["id"].isin(visits["id"][mask]).to_numpy()
-    if whole.all():
+    if visits["id"].isin(visits["id"][mask]).all():
         fail(table, visits, mask, problem, remedy)
     if mask.any() and not table.layout.drop_invalid:
         fail(table, visits, mask, problem, f"{remedy}; or {DROP_OPTION}")
-    return drop(visits, whole, account, problem)
+    return without_people(visits, mask, account, problem)
 
 
 def _matching(state: pd.Series, pattern: str) -> pd.Series:

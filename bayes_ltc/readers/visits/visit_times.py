@@ -35,6 +35,8 @@ _ELAPSED |= {"fu", "elapsed", "study", "visit"}
 _WAVES = {"wave", "round", "visit", "cycle", "sweep", "occasion"}
 _LONG_FOLLOW_UP = 15
 """Years beyond which times in an unnamed unit are more likely to be months or days."""
+_CENTRED = 30
+"""The median age below which negative ages are the low end of the scale, and not codes."""
 _UNIT_OPTION = "--time-unit months, weeks or days (time_unit='months' in Python or TOML)"
 
 
@@ -137,7 +139,7 @@ def _elapsed(
     codes = _apart(time, nines, time[~nines].max() - time[~nines].min()) | _apart(time, negative, 8)
     time = _usable(table, "year", time, codes, "is far from all the others")
     if time.between(190001, 220012).sum() == time.count() or time.median() > 1e7:
-        remedy = f"If they are dates, give {column_option('date').replace('THEIRS', header)}"
+        remedy = f"If they are dates, give {column_option('date', header)}"
         table.fail("year", time.notna(), "is no year", remedy)
     named = said or unit_of(header)
     shown, pace = (None, np.nan) if age is None else _unit_by_ages(time, age, people)
@@ -176,7 +178,7 @@ def _ages(table: Table, people: pd.Series, account: Account) -> tuple[pd.Series,
     plain = age[~age.isin([999, 9999, 998, 888])]
     if unit == "years" and plain.median() > MAX_AGE:
         if is_calendar(plain) and not table.layout.time_unit:
-            option = column_option("birth_year").replace("THEIRS", header)
+            option = column_option("birth_year", header)
             table.fail(
                 "age", age > MAX_AGE, "is no age", f"If it is the year of birth, give {option}"
             )
@@ -190,6 +192,9 @@ def _ages(table: Table, people: pd.Series, account: Account) -> tuple[pd.Series,
     if unit != "years":
         account.repaired("visits", age.count(), f"ages turned from {unit} into years")
     age = age / UNITS_A_YEAR[unit]
+    if age[age < 0].nunique() > 2 and age.median() < _CENTRED:
+        remedy = "If the ages are centred or scaled, give them in years since birth"
+        table.fail("age", age < 0, "is negative", remedy)
     wrong = (age < 0) | (age > MAX_AGE)
     return _usable(table, "age", age, wrong, f"is not between 0 and {MAX_AGE}"), borrowed
 

@@ -39,7 +39,11 @@ def _judge(visits: pd.DataFrame, yes: pd.Series) -> tuple[bool | None, bool]:
         return bool(not interviews and ends.sum() >= _ENOUGH and _scattered(gap[ends])), True
     if interviews:
         # Dated moves among interviews would often come before the next interview was due.
-        early = gap[moves] < 0.8 * gap[repeats].quantile(0.1)
+        # The gaps after such a move, and before the end of follow-up, are cut short too.
+        whole = repeats & ~last & ~moves.shift(fill_value=False)
+        early = gap[moves] < 0.8 * gap[whole].quantile(0.1)
+        if early.sum() >= max(_ENOUGH, 0.5 * len(early)):
+            return True, True
         sooner = early.sum() >= max(_ENOUGH, 0.25 * len(early))
         return False, not sooner and not (live & ~yes).any()
     if _scattered(gap[moves]) and (moves & ~last).sum() >= _ENOUGH:

@@ -124,6 +124,19 @@ def test_waves_after_the_deaths_stop_are_left_out(tallied, balanced):
     balanced(panel, "people", "visits")
 
 
+def test_a_wave_with_only_some_of_its_deaths_goes_with_those_that_have_none():
+    frame = followed(4)
+    frame.loc[145:179, ["r4iwstat", "r5iwstat", "radyear"]] = 9, 9, np.nan
+    assert read_hrs(frame, survey="elsa").digest == read_hrs(followed(3), survey="elsa").digest
+    assert read_hrs(followed(4), survey="elsa").table["year"].max() > 2008
+
+
+def test_a_weight_that_leaves_out_nursing_homes_is_doubted():
+    frame = harmonised(waves=(4, 5), r4wtresp=1, r5wtresp=1)
+    with pytest.warns(ResultWarning, match="0 in nursing homes"):
+        assert read_hrs(frame, weights=True).info.doubts
+
+
 def clhls(people=3, **others):
     columns = {"ID": range(people), "A1": 1, "V_BTHYR": 1920, "YEARIN": 2011, "MONTHIN": 8}
     return pd.DataFrame(columns | {f"E{n}": 1 for n in range(1, 7)} | others)

@@ -139,10 +139,23 @@ def test_yes_on_every_row_dates_histories_but_not_interviews(yes):
         assert "watched" not in read_panel(interviews(waves).assign(exact=yes)).table
 
 
-def test_dated_moves_among_interviews_that_all_say_yes_are_doubted():
+def test_dated_moves_among_interviews_that_all_say_yes_are_read_or_doubted():
     moves = histories().query("state == 'D' and year < 2010")
+    ends = interviews(6).query("year == 2010 and state != 'Dead'").assign(year=2010.1)
+    read = read_panel(pd.concat([interviews(6), moves, ends]).assign(exact=True))
+    assert read.table["watched"].all()
     with doubt("read as ordinary visits"):
-        read_panel(pd.concat([interviews(6), moves]).assign(exact=True))
+        read_panel(pd.concat([interviews(6), moves[moves["id"] % 5 < 2]]).assign(exact=True))
+
+
+def test_leaving_out_many_people_is_doubted():
+    def banded(people):
+        rows = [f"{n},2000,70,H {n},2004,{70 if n < people else 74},H" for n in range(100)]
+        return panel(" ".join(rows), "id,year,age,state", drop_invalid=True)
+
+    assert len(banded(3).table) == 2 * 97
+    with doubt("40 of 100 people are left out.*ages and years disagree"):
+        banded(40)
 
 
 def test_cavs_irregular_visits_are_not_taken_for_dated_moves(shared_data):

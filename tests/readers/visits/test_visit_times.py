@@ -159,3 +159,21 @@ def test_a_birth_date_that_stands_for_none():
 def test_a_time_since_entry_that_is_called_age_takes_the_unit():
     read = read_panel(VISITS.assign(age=12 * YEARS), time_unit="months")
     assert read.table["age"].to_numpy() == pytest.approx(YEARS)
+
+
+def test_centred_ages_are_not_offered_as_codes_or_dropped():
+    text = "1,-4.5,H 1,-2.5,H 2,-1.5,H 2,0.5,D 3,6.5,H 3,8.5,H"
+    with pytest.raises(InputError, match=r"centred or scaled, give them in years since birth$"):
+        panel(text, "id,age,state", drop_invalid=True)
+
+
+def test_a_top_code_in_the_only_clock_is_refused_among_many_ages_below_it():
+    rows = [f"{n},{min(age + n / 50, 90)},H" for n in range(100) for age in (87, 88, 89)]
+    stuck = [f"{n},90,H" for n in range(50, 70)]
+    with pytest.raises(InputError, match="ages stop at 90"):
+        panel(" ".join(rows + stuck), "id,age,state")
+
+
+def test_a_header_with_a_space_is_quoted_in_the_hint():
+    with pytest.raises(InputError, match="--column 'birth_year=born in'"):
+        panel("1,2000,1930,H 1,2002,1930,H", "id,year,born in,state", columns={"age": "born in"})

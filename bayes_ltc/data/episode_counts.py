@@ -219,3 +219,17 @@ def episode_counts(
     table = in_order(pd.concat(parts))
     table.index = pd.RangeIndex(1, len(table) + 1, name="row")
     return Counts(table, Account(conformed.info).close(rows=len(table)))
+
+
+def observed_counts(episodes: Episodes, by: Sequence[str]) -> Counts:
+    """Counts without a model: of moves from every state stayed in to every state entered."""
+    left, entered = (episodes.table[end].dropna().unique() for end in ("state", "to"))
+    name = {key_of(state): state for state in (*entered, *left)}
+    pairs = {(name[key_of(source)], name[key_of(to)]) for source in left for to in entered}
+    if not (moves := sorted(f"{source}->{to}" for source, to in pairs if source != to)):
+        raise InputError("no stay ends in another state, so there are no rates")
+    model = MultiState(transitions=tuple(moves), terms=())
+    # Without a model, no state is known to be the one that has a wait or bands.
+    stays = Episodes(episodes.table, episodes.info.replace(qualifying_months=0))
+    edges = {state: EDGES for state in model.live_states if key_of(state) != "h"}
+    return episode_counts(stays, model, by=by, edges=edges)

@@ -7,6 +7,8 @@ import pandas as pd
 
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import Counts, in_order
+from bayes_ltc.data.episode_counts import observed_counts
+from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.labels import allowed_states, deaths
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
@@ -138,14 +140,14 @@ def midpoint_counts(panel: Panel, model: MultiState, strict: bool = True) -> Cou
 
 
 def crude_rates(
-    counts: Counts, by: Sequence[str] = ("age", "sex"), level: float = 0.95
+    counts: Counts | Episodes, by: Sequence[str] = ("age", "sex"), level: float = 0.95
 ) -> pd.DataFrame:
     """Events over exposure, a year, with exact Poisson intervals.
 
     Parameters
     ----------
     counts
-        The cells to pool.
+        The cells to pool, or episodes, which also take ``duration_months`` and ``policy_year``.
     by
         The columns to group by, besides the transition. Age, sex and year are left out if the
         data lack them.
@@ -159,7 +161,8 @@ def crude_rates(
     """
     from scipy.special import gammaincinv
 
-    table, names = counts.table, [by] if isinstance(by, str) else list(by)
+    names = [by] if isinstance(by, str) else list(by)
+    table = (observed_counts(counts, names) if isinstance(counts, Episodes) else counts).table
     for name in names:
         if name not in table and name not in ("age", "sex", "year"):
             raise InputError(unknown("column", name, table.columns))

@@ -217,3 +217,10 @@ def test_a_since_before_the_last_move_is_doubted():
     assert days(read(first, f"{ROWS[1]},2000-12-01", head=head), "before") == [365, 0]
     with pytest.warns(bl.ResultWarning, match="since is before the person's last move in row 2"):
         read(first, f"{ROWS[1]},1999-01-01", head=head)
+
+
+def test_crude_rates_of_stays():
+    rates = bl.crude_rates(read(*ROWS), by=())
+    assert (rates["from"] + ">" + rates["to"]).tolist() == ["D>Dead", "H>D", "H>Dead"]
+    assert rates["count"].tolist() == [1, 1, 0]
+    assert (rates["exposure"] * 365.25).tolist() == pytest.approx([41, 1796, 1796])

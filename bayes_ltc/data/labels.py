@@ -1,7 +1,5 @@
 """What the labels of states in a file mean to a model."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -10,11 +8,9 @@ from bayes_ltc.data.plausibility import deaths_of
 from bayes_ltc.data.visits import where
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.spec.states import ALIVE, DEATHS, EITHER
 from bayes_ltc.tables.categories import key_of
 from bayes_ltc.tables.table import missing_option
-
-_DEATH = "dead|deaths?|died|deceased|d[ée]c[èe]s|d[ée]c[ée]d[ée]e?|morte?|tote?|tod|verstorben"
 
 
 def members(label: str, model: MultiState) -> list[str]:
@@ -57,7 +53,7 @@ def reachable(model: MultiState) -> np.ndarray:
 def _hint(found: list[str], model: MultiState) -> str:
     """A mapping is offered only where both sides plainly mean death; any other would be a guess."""
     theirs, ours = (
-        [label for label in labels if re.fullmatch(_DEATH, key_of(label))]
+        [label for label in labels if key_of(label) in (*DEATHS, "tot", "tote")]
         for labels in (found, model.dead_states)
     )
     if theirs and len(ours) == len(model.dead_states) == 1:

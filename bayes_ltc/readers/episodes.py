@@ -20,9 +20,10 @@ from bayes_ltc.data.episodes import (
 from bayes_ltc.data.pieces import ROUNDING
 from bayes_ltc.data.visits import firsts
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.stays.records import DEATHS, Records, renamed
+from bayes_ltc.readers.stays.records import Records, renamed
 from bayes_ltc.readers.stays.stay_times import calendar_time, ends_of, stay_times
 from bayes_ltc.spec.sources import Layout
+from bayes_ltc.spec.states import DEATHS
 from bayes_ltc.tables.categories import ids, key_of, loose_flags, recode
 from bayes_ltc.tables.reading import Source, read_table
 from bayes_ltc.tables.table import Table, rows_of

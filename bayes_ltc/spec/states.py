@@ -15,6 +15,12 @@ ALIVE = "alive"
 EITHER = "|"
 """In a panel, joins the states that a person may have been in: ``H|M``."""
 
+DEATHS = (
+    *("dead", "death", "deaths", "died", "deceased", "dth", "décès", "deces", "décédé", "décédée"),
+    *("decede", "decedee", "mort", "morte", "tod", "verstorben"),
+)
+"""Labels that mean death and nothing else."""
+
 
 def ends(transition: str) -> tuple[str, str]:
     """The two states of ``"H->D"``."""

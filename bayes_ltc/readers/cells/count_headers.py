@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bayes_ltc.readers.columns.life_columns import SEXES
 from bayes_ltc.readers.columns.units import SCALE_WORDS, UNIT_WORDS, has_word, unit_of, words_of
+from bayes_ltc.spec.states import DEATHS
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table
 
@@ -20,7 +21,6 @@ _MOVE = re.compile(
     r"(?:_(?:counts?|events?|n))?|(?:(?:counts?|events?|n)[_.])?([^\W_]+)[_.]([^\W_]+)"
 )
 ARROW = " *(?:-+>|=>|\u2192|>| to |_to_) *"
-_DEAD = ("dead", "death", "deaths", "died")
 
 
 class Move(NamedTuple):
@@ -129,7 +129,7 @@ def moves_of(table: Table) -> list[Move]:
     if moves or (source := source_column(table)) is None:
         return moves
     labels = table.text(source).dropna().unique()[:100]
-    states = {*map(fold, (*labels, *table.layout.states)), *_DEAD}
+    states = {*map(fold, (*labels, *table.layout.states)), *DEATHS}
     for name in names:
         to = re.sub(r"^(?:(?:counts?|events?|n)_)?(?:to_)?", "", name)
         if to in states or re.match(r"(?:(?:counts?|events?|n)_)?to_", name):

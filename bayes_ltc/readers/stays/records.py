@@ -10,12 +10,11 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.info import Unit
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_AGE
+from bayes_ltc.spec.states import DEATHS
 from bayes_ltc.tables.categories import recode
 from bayes_ltc.tables.dates import dates, year_of_days
 from bayes_ltc.tables.headers import squash
 from bayes_ltc.tables.table import DROP_OPTION, Table, rows_of
-
-DEATHS = ("dead", "death", "died", "deceased", "dth", "décès", "tod", "verstorben")
 
 _MANY, _LARGE_SHARE = 20, 0.1
 _NO_YEAR = "(?:9999|2999|2099|0000|0001)"

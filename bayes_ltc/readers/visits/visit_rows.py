@@ -9,13 +9,13 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.panel_states import without_people
 from bayes_ltc.data.visits import clock_of, drop, firsts, in_order, people_of
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.spec.states import ALIVE, DEATHS, EITHER
 from bayes_ltc.tables.dates import YEAR_DAYS
 from bayes_ltc.tables.table import DROP_OPTION, Table, column_option, rows_of
 
 ROUNDING = 1e-9
 DAY = 1 / YEAR_DAYS
-_DEAD = r"(?i)(?:dead|death|died|deceased)(?:[\W_].*)?"
+_DEAD = rf"(?i)(?:{'|'.join(DEATHS)})(?:[\W_].*)?"
 _EVIDENCE = 5
 """People who must end in a state, with nobody leaving it, before it is taken for death."""
 _PADDING = 0.02

@@ -270,3 +270,11 @@ def test_a_listing_without_claims(waiting_months, saved):
                 census, empty, start=date(0), end=date(1000), waiting_months=waiting_months
             )
         assert stays(episodes) == [("H>Dead", 20, 50, 0)]
+
+
+def test_a_second_word_without_a_date_may_not_mean_in_force():
+    policies = [("a", 0, None, None), ("b", 0, None, "terminated")]
+    with pytest.warns(bl.ResultWarning, match="'terminated' with no end_date in row 2"):
+        read(policies)
+    assert len(stays(read(policies, states={"terminated": "open"}))) == 2
+    assert len(stays(read([("a", 0, None, "paying"), ("b", 0, None, "paying")]))) == 2

@@ -203,7 +203,9 @@ def _doubt_unit(table: Table, block: Block, account: Account) -> None:
 
 def _doubt_codes(table: Table, name: str, account: Account) -> None:
     values = loose_numbers(table, name)
-    codes = [code for code in codes_in(values[values >= 0]) if code >= 99]
+    # Among a handful of rows, 99 is as likely as any other amount.
+    least = 99 if values.count() > 5 else 999
+    codes = [code for code in codes_in(values[values >= 0]) if code >= least]
     # Amounts are skewed, so only a run of nines far beyond the rest is suspect.
     rest = values[~values.isin(codes)].max()
     codes = [code for code in codes if as_text(code).startswith("99")]

@@ -74,6 +74,13 @@ def policies_of(census: Records) -> pd.DataFrame:
     died, ending = reason == "death", ~reason.isin(_OPEN)
     # A label that never has a date is the insurer's own word for being in force.
     ending &= died | reason.isin([*reason[stop.notna()].unique(), *_REASONS])
+    undated = reason[stop.isna() & ~ending]
+    if undated.nunique() > 1 and len(odd := undated[~undated.isin(_OPEN)]):
+        census.account.doubt(
+            f"{table.name}: end_reason is {listing(map(repr, odd.unique()))} with no end_date in "
+            f"{rows_of(reason.isin(odd))}, and is taken to mean in force. If those policies ended, "
+            f"give their dates; if not, confirm it with --state-label '{odd.iloc[0]}=open'."
+        )
     census.check("end_reason", ending & stop.isna(), "has no end_date", "Give the dates")
     census.check("end_date", stop < issue, "is before issue_date")
     repeated = people[census.kept].duplicated(keep=False)

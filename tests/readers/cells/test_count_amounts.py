@@ -176,6 +176,11 @@ def test_a_run_of_nines_is_doubted(name, code):
     )
 
 
+def test_99_events_in_a_tiny_table_are_no_code():
+    cells = {"from": "H", "to": "D", "age": [70, 71], "count": [20, 99], "exposure": [900, 4000]}
+    assert not read_counts(pd.DataFrame(cells)).info.doubts
+
+
 def test_dropping_the_small_counts_is_doubted():
     clean = made_up(size=400)
     frame = clean.assign(count=clean["count"].astype(object).mask(clean["count"] < 5, "<5"))

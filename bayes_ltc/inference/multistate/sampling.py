@@ -138,7 +138,7 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
     table, span = used.table, observed_periods(model, used)
     found.check_answer(draws, periods)
     facts = {
-        "kind": _KINDS[type(data)],
+        "kind": next(name for kind, name in _KINDS.items() if isinstance(data, kind)),
         "data": _info(model, used),
         "years": span and period_start(model, span).tolist(),
         "ages": (table["age"].min() // 1, table["age"].max() // 1) if "age" in table else None,

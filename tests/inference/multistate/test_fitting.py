@@ -163,3 +163,10 @@ def test_credibility_moves_from_the_standard_as_far_as_experience_supports():
     grid = np.linspace(1, 2, 1001)
     between = grid[np.argmax(50 * np.log(grid) - 25 * grid - np.log(grid) ** 2 / 0.08)]
     assert [ratio(1e-6), ratio(expected), ratio(1e7)] == pytest.approx([1, between, 2], rel=0.02)
+
+
+def test_a_users_own_kind_of_counts_is_fitted_as_counts():
+    class Experience(bl.Counts):
+        pass
+
+    assert bl.fit(bl.three_state(), Experience(HRS.table, HRS.info)).record.kind == "counts"

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_ltc.data import variables, visits
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import STANDARD, Counts, in_order
-from bayes_ltc.data.labels import note_presumed_deaths, refuse_unknown
+from bayes_ltc.data.labels import note_presumed_deaths, spelt_moves
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.panel_states import conform_states
 from bayes_ltc.data.recorded_deaths import check_counted_deaths, check_deaths
@@ -16,17 +16,12 @@ from bayes_ltc.data.visit_timing import doubt_timing
 from bayes_ltc.data.visits import clock_of, firsts, lasts, where
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.tables.categories import key_of, recode
 
 
 def _conform_counts(counts: Counts, model: MultiState, to_fit: bool) -> Counts:
     standard = tuple(n for n in STANDARD if n != "duration_months" or n not in model.covariates)
     table, account = variables.model_columns(counts.table, model, standard), Account(counts.info)
-    names = {key_of(state): state for state in model.states}
-    ours = {end: recode(table[end], lambda x: names.get(key_of(x))) for end in ("from", "to")}
-    strange = table["from"].where(ours["from"].isna(), table["to"].where(ours["to"].isna()))
-    refuse_unknown(table, strange, model)
-    table = table.assign(**ours)
+    table = spelt_moves(table, "from", model)
     moves = table["from"] + "->" + table["to"]
     outside = ~moves.isin(model.transitions)
     if (forbidden := outside & (table["count"] > 0)).any():

@@ -10,13 +10,13 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.columns import column_of
 from bayes_ltc.data.counts import Counts, in_order
 from bayes_ltc.data.episodes import STANDARD, Episodes
-from bayes_ltc.data.labels import refuse_unknown
+from bayes_ltc.data.labels import spelt_moves
 from bayes_ltc.data.pieces import cut, cut_at, split
 from bayes_ltc.data.variables import complete, model_columns, needed_columns
 from bayes_ltc.data.visits import firsts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.tables.categories import key_of, recode
+from bayes_ltc.tables.categories import key_of
 from bayes_ltc.tables.table import DROP_OPTION
 
 EDGES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60)
@@ -36,11 +36,7 @@ def _sound(
 
 
 def _conform_states(stays: pd.DataFrame, model: MultiState, account: Account) -> pd.DataFrame:
-    names = {key_of(state): state for state in model.states}
-    ours = {end: recode(stays[end], lambda x: names.get(key_of(x))) for end in ("state", "to")}
-    strange = stays["state"].where(ours["state"].isna(), stays["to"].where(ours["to"].isna()))
-    refuse_unknown(stays, strange, model)
-    stays = stays.assign(**ours)
+    stays = spelt_moves(stays, "state", model)
     dead = stays["state"].isin(model.dead_states).to_numpy()
     stays = stays_of.drop(stays, dead, account, "time spent dead")
     late = stays_of.after_death(stays, stays["to"].isin(model.dead_states))

@@ -9,7 +9,7 @@ from bayes_ltc.data.visits import where
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.states import ALIVE, DEATHS, EITHER
-from bayes_ltc.tables.categories import key_of
+from bayes_ltc.tables.categories import key_of, recode
 from bayes_ltc.tables.table import missing_option
 
 
@@ -75,6 +75,15 @@ def refuse_unknown(table: pd.DataFrame, labels: pd.Series, model: MultiState) ->
             f"--state-label THEIRS=OURS ({_hint(found, model)} in Python, [states] in TOML), or "
             f"choose another model{code}"
         )
+
+
+def spelt_moves(table: pd.DataFrame, source: str, model: MultiState) -> pd.DataFrame:
+    """The table with its columns ``source`` and ``to`` in the model's spelling, or a refusal."""
+    names = {key_of(state): state for state in model.states}
+    ours = {end: recode(table[end], lambda x: names.get(key_of(x))) for end in (source, "to")}
+    strange = table[source].where(ours[source].isna(), table["to"].where(ours["to"].isna()))
+    refuse_unknown(table, strange, model)
+    return table.assign(**ours)
 
 
 def presumed_dead(model: MultiState) -> list[str]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing.ledgers import Start
-from bayes_ltc.pricing.streams import premium_stream, shortest_wait
+from bayes_ltc.pricing.streams import premium_stream, qualifying_months_of
 from bayes_ltc.pricing.valuation import (
     Values,
     at_issue,
@@ -37,7 +37,7 @@ def products_for(fit: Fit) -> list[str]:
 
 def with_usual_wait(fit: Fit, policy: Policy) -> Policy:
     """A policy whose wait was left open, with one that the fit can price."""
-    least = shortest_wait(fit.model) if isinstance(fit.model, MultiState) else 0
+    least = qualifying_months_of(fit.model) if isinstance(fit.model, MultiState) else 0
     if isinstance(policy, CareContract) and least > LTC().waiting_months:
         return policy.replace(waiting_months=least)
     return policy

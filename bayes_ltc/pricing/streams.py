@@ -44,7 +44,7 @@ def _amounts(
     return tuple(by_state.get(state, 0.0) for state in graph.live_states)
 
 
-def shortest_wait(graph: StateGraph) -> int:
+def qualifying_months_of(graph: StateGraph) -> int:
     """The shortest waiting period that a model can price."""
     return graph.qualifying_months if isinstance(graph, MultiState) else 0
 
@@ -65,7 +65,7 @@ def benefit_streams(graph: StateGraph, policy: Policy) -> list[Stream]:
     if not isinstance(policy, Annuity):
         if not graph.disabled:
             raise InputError(f"{policy.product} needs a multi-state model with disabled states")
-        if policy.waiting_months < (least := shortest_wait(graph)):
+        if policy.waiting_months < (least := qualifying_months_of(graph)):
             raise InputError(
                 f"the data hold only claims that outlasted a wait of {least} months, so a wait of "
                 f"{policy.waiting_months} would be underpriced: give waiting_months of {least} or "

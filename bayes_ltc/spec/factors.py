@@ -41,6 +41,8 @@ def with_factors(model: MultiState, found: Factors) -> MultiState:
             used[name] = tuple(dict.fromkeys([*first, *levels]))
             if name in model.covariates and len(levels) < 2:
                 raise InputError(f"{name} is {levels[0]} throughout the data: leave it out")
+    if not used:
+        return model
 
     def spelt(terms: Iterable[str]) -> list[str]:
         return [each for term in terms for each in _expanded(term, used)]
@@ -50,8 +52,6 @@ def with_factors(model: MultiState, found: Factors) -> MultiState:
     for key in sorted(model.priors, key=lambda key: key.partition("[")[0] not in used):
         term, bracket, rest = key.partition("[")
         priors |= {each + bracket + rest: model.priors[key] for each in spelt([term])}
-    if not used:
-        return model
     return model.replace(
         terms=None if model.terms is None else spelt(model.terms),
         transition_terms={each: spelt(terms) for each, terms in model.transition_terms.items()},

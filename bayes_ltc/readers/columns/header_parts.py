@@ -2,8 +2,6 @@
 
 import re
 
-import pandas as pd
-
 from bayes_ltc.readers.columns.units import in_digits, scale_of, words_of
 from bayes_ltc.tables.headers import tidy
 
@@ -47,9 +45,3 @@ def split_sex(header: str) -> tuple[str, str | None]:
         if found := re.search(pattern, tidy(header), re.IGNORECASE):
             return _without(found), sex_word(found[1])
     return header, None
-
-
-def in_percent(values: pd.Series) -> bool:
-    """Whether shares are plainly percentages. A lone value above 1 may be a slip or a code."""
-    above = values[values > 1]
-    return above.nunique() > 1 and above.max() <= 100 and 2 * len(above) > (values > 0).sum()

@@ -12,6 +12,7 @@ from bayes_ltc.data.account import Account
 from bayes_ltc.data.missing_codes import blanking, says_unknown
 from bayes_ltc.readers.columns.bands import bands
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.limits import MAX_AGE, MAX_WAITING_MONTHS
 from bayes_ltc.spec.states import EITHER
 from bayes_ltc.tables.categories import FLAGS, key_of, loose_flags, recode
@@ -210,7 +211,7 @@ def _covariates_of(table: Table, name: str) -> dict[str, pd.Series]:
             levels = recode(text, lambda cell: re.sub(r"[:^/]", "_", fold(labels.get(cell, cell))))
             if levels.nunique() <= MOST_LEVELS:
                 for level in sorted(levels.dropna().unique()):
-                    found[f"{name}_{level}"] = (levels == level).astype(float).where(filled)
+                    found[indicator(name, level)] = (levels == level).astype(float).where(filled)
     return found
 
 

@@ -4,12 +4,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.readers.columns.header_parts import in_percent
 from bayes_ltc.tables.numeric import numbers
 from bayes_ltc.tables.table import Table
 
 OLD_AGE, RARE = 65, 0.01
 """In data that reach this age, bad health is somewhere more common than this."""
+
+
+def _in_percent(values: pd.Series) -> bool:
+    """Whether shares are plainly percentages. A lone value above 1 may be a slip or a code."""
+    above = values[values > 1]
+    return above.nunique() > 1 and above.max() <= 100 and 2 * len(above) > (values > 0).sum()
 
 
 def per_person(table: Table, name: str, people: float) -> pd.Series:
@@ -23,7 +28,7 @@ def shares_of(
 ) -> tuple[pd.Series, float]:
     """A column of shares in bad health, and what its cells were divided by."""
     share, signed = per_person(table, name, people), table.text(name).str.endswith("%")
-    if people == 1 and in_percent(share) and not signed.any():
+    if people == 1 and _in_percent(share) and not signed.any():
         account.note(f"The {name} in {table.name} is above 1, and is read as percent.")
         return share / 100, 100
     # A spreadsheet stores the 12% that it shows as 0.12, whatever the header says.

@@ -28,7 +28,7 @@ _BUT_DOUBTFUL = " But its answer may be wrong: settle the warnings before you us
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A posterior, or a published set of estimates.
+    """A posterior, a published set of estimates, or a table of rates.
 
     Attributes
     ----------
@@ -69,6 +69,8 @@ class Fit:
             return self.record.diagnostics.verdict + _BUT_DOUBTFUL * bool(doubted)
         if self.record.kind == "prior":
             return "These are draws from the prior, not a fit to data."
+        if self.record.kind == "table":
+            return "A table's rates are taken as given, so results carry no uncertainty about them."
         uncertainty = (
             "frailty uncertainty only" if "frailty" in self.posterior else "no uncertainty"
         )

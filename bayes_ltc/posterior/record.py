@@ -80,7 +80,7 @@ class Record(Spec):
     fitting and not in reading, that the answer is wrong.
     """
 
-    kind: Literal["counts", "panel", "episodes", "surfaces", "published", "prior"]
+    kind: Literal["counts", "panel", "episodes", "surfaces", "published", "table", "prior"]
     data: DataInfo = Field(default_factory=DataInfo)
     digest: str | None = None
     years: tuple[float, float] | None = None
@@ -93,6 +93,11 @@ class Record(Spec):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = added(())
     shareable: bool = added(False)
+
+    @property
+    def given(self) -> bool:
+        """Whether the rates are a paper's or a table's, and so rest on no data here."""
+        return self.kind in ("published", "table")
 
     @property
     def files(self) -> list[str]:

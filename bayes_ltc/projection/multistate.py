@@ -17,6 +17,7 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.factors import covariate_values
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
 from bayes_ltc.spec.multistate import INDICATOR
+from bayes_ltc.spec.rate_table import Cells
 
 
 class MultiStateFuture(Future):
@@ -31,14 +32,17 @@ class MultiStateFuture(Future):
 
     def complete(self, life: Life) -> Life:
         model = self.model
-        if life.sex is None and "female" in model.variables:
+        if life.sex is None and model.uses("sex"):
             raise InputError("the model depends on sex, so the life needs one: male or female")
-        if life.sex and "female" not in model.variables and len(self.fit.record.sexes) != 1:
+        if life.sex and not model.uses("sex") and len(self.fit.record.sexes) != 1:
             self.notes["The model has no sex term: men and women have the same rates."] = None
-        if "age" not in model.variables:
+        if not model.uses("age"):
             self.notes["The model has no age term: rates are the same at every age."] = None
         self._check_covariates(life)
         year = self.fit.record.last_year if life.year is None else life.year
+        if year is None and model.standard and model.standard.years:
+            year = model.standard.years[0]
+            self.notes[f"A life with no year starts in the table's first, {year}."] = None
         if year is None and model.variant != "static":
             raise InputError("the model depends on time, so the life needs a year")
         if model.variant == "frailty" and period_index(model, year or 0) < 1:
@@ -49,8 +53,30 @@ class MultiStateFuture(Future):
             year=year,
             max_age=life.max_age or DEFAULT_MAX_AGE,
         )
+        if model.standard and life.age > model.standard.closing_age:
+            raise InputError(f"nobody reaches the age {life.age} in {model.standard.name}")
         self.check_reach(life, life.age + self.years_of(life))
         return life
+
+    def check_reach(self, life: Life, last_age: int) -> None:
+        # A table has its own rule for what lies beyond it, which `standard_rates` applies.
+        if self.fit.record.kind != "table":
+            super().check_reach(life, last_age)
+
+    def standard_rates(self, cells: Cells) -> np.ndarray:
+        """The table's rate at each ``age``, ``sex`` and ``year``, as (cell, column); else 1."""
+        table, bands = self.model.standard, self.bands
+        rates = np.ones((len(cells["age"]), len(bands.transition)))
+        if table:
+            keys = {
+                k: np.asarray(cells[k])[..., None] for k in ("age", "sex", "year") if k in cells
+            }
+            for at, transition in enumerate(self.model.transitions):
+                own = bands.transition == at
+                self.notes |= dict.fromkeys(table.outside(transition, keys))
+                months = {"duration_months": bands.first_month[own]}
+                rates[:, own] = table.lookup(transition, keys | months)
+        return rates
 
     def _check_covariates(self, life: Life) -> None:
         values = covariate_values(self.model, life.covariates)
@@ -95,16 +121,25 @@ class MultiStateFuture(Future):
         return np.exp(logs) * (bands.first_month >= unseen[bands.transition])[:, None]
 
     def rates_of(self, life: Life) -> Rates:
-        model, draws = self.model, self.fit.draws
         elapsed = np.arange(self.years_of(life))
-        calendar = (life.year or 0) + elapsed
+        return self.rates_at(life, life.age + elapsed, (life.year or 0) + elapsed, elapsed)
+
+    def rates_at(
+        self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
+    ) -> Rates:
+        """Rates for the life's sex and covariates at any pairs of whole age and calendar year.
+
+        ``policy_year`` counts each pair's years from 0, for the stress.
+        """
+        model, draws = self.model, self.fit.draws
         own = {"duration_months": 0, **covariate_values(model, life.covariates)}
-        cells = {"age": life.age + elapsed, "sex": life.sex, "year": calendar, **own}
-        design, factors = design_matrix(model, cells), self.stress_factors(len(elapsed))
+        cells = {"age": age, "sex": life.sex, "year": calendar, **own}
+        design, given = design_matrix(model, cells), self.standard_rates(cells)[:, :, None]
+        factors = self.stress_factors(policy_year.max() + 1)[policy_year]
         frailty, by_band = None, self.band_factors
         if model.variant == "frailty":
             periods = period_index(model, calendar)
-            frailty = self.frailty(periods[-1])[periods - 1]
+            frailty = self.frailty(periods.max())[periods - 1]
 
         def rates(chunk: slice) -> np.ndarray:
             coefficients = np.ascontiguousarray(draws.coefficients[chunk].T)
@@ -117,6 +152,8 @@ class MultiStateFuture(Future):
             if self.bands.any:
                 by_column = values.take(self.bands.transition, axis=1)
                 values = np.minimum(by_column * by_band[:, chunk], MAX_RATE, out=by_column)
+            if model.standard:
+                np.minimum(values * given, MAX_RATE, out=values)
             return values
 
         return rates

@@ -11,6 +11,7 @@ from bayes_ltc.spec.durations import REFERENCE_MONTH, BandEdges, step_sd, step_t
 from bayes_ltc.spec.errors import listing, unknown
 from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
 from bayes_ltc.spec.priors import Normal, Prior, RateBetween
+from bayes_ltc.spec.rate_table import RateTable
 from bayes_ltc.spec.states import StateGraph, Transition, ends
 from bayes_ltc.spec.terms import BUILT_IN, canonical, contained, name_of, powers
 
@@ -92,6 +93,8 @@ class MultiState(StateGraph):
     qualifying_months
         How long a disability had to last to be recorded, which the data say. No such stay ends
         sooner, and no policy with a shorter wait can be priced.
+    standard
+        A table of rates, which the log-linear rates then multiply: see `credibility`.
     """
 
     family: Literal["multi-state"] = "multi-state"
@@ -111,10 +114,12 @@ class MultiState(StateGraph):
     factors: dict[str, tuple[str, ...]] = added({})
     duration_months: dict[str, BandEdges] = added({})
     qualifying_months: int = added(0, ge=0, le=MAX_WAITING_MONTHS)
+    standard: RateTable | None = added(None)
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
         self._check_duration()
+        self._check_standard()
         self._check_terms()
         self._check_ties()
         self._check_priors()
@@ -132,6 +137,23 @@ class MultiState(StateGraph):
             if self.steps.keys() & dict(powers(term)):
                 raise ValueError(f"duration_months adds its own terms, so leave out {term!r}")
 
+    def _check_standard(self) -> None:
+        if (table := self.standard) is None:
+            return
+        if odd := sorted(set(self.transitions) ^ set(table.grids)):
+            raise ValueError(f"only one of the model and {table.name} has {listing(odd)}")
+        for transition, grid in table.grids.items():
+            if grid.months and grid.months[0] > self.unseen_months(ends(transition)[0]):
+                raise ValueError(
+                    f"{table.name} has no rate of {transition} before month {grid.months[0]}: "
+                    "give one, or qualifying_months if shorter stays are not counted"
+                )
+
+    def uses(self, column: str) -> bool:
+        """Whether rates depend on ``age``, ``sex`` or ``year``, by a term or by the standard."""
+        variable = {"sex": "female", "year": "trend"}.get(column, column)
+        return variable in self.variables or bool(self.standard and self.standard.has(column))
+
     def unseen_months(self, state: str) -> int:
         """The first months of a stay, in which it cannot end."""
         return self.qualifying_months * (state in self.disabled)
@@ -141,8 +163,14 @@ class MultiState(StateGraph):
         edges = self.duration_months.get(state, ())
         return [month for month in edges if month > self.unseen_months(state)]
 
-    def bands_of(self, state: str) -> tuple[int, ...]:
+    def own_bands_of(self, state: str) -> tuple[int, ...]:
+        """The bands that the terms tell apart, without those of the standard."""
         return tuple(dict.fromkeys((0, self.unseen_months(state), *self._edges_of(state))))
+
+    def bands_of(self, state: str) -> tuple[int, ...]:
+        given = self.standard.months_of(state) if self.standard else ()
+        seen = (month for month in given if month > self.unseen_months(state))
+        return tuple(sorted({*self.own_bands_of(state), *seen}))
 
     @cached_property
     def steps(self) -> dict[str, int]:
@@ -275,7 +303,7 @@ class MultiState(StateGraph):
                 return RateBetween(lower=0.02, upper=0.8)
             return RateBetween(lower=0.005, upper=0.2)
         if term in self.steps:
-            return Normal(sd=step_sd(self.bands_of(ends(transition)[0]), self.steps[term]))
+            return Normal(sd=step_sd(self.own_bands_of(ends(transition)[0]), self.steps[term]))
         if term == "age":
             return Normal(mean=0.07, sd=0.04) if kind == "mortality" else Normal(sd=0.07)
         return Normal(sd=self.unit_of(term))

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.projection.expectancy import absorbed, among, occupancy, years_by_quantity
-from bayes_ltc.projection.future import Future
+from bayes_ltc.projection.expectancy import absorbed, among, years_by_quantity
+from bayes_ltc.projection.future import Future, occupancy
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.results import for_lives, future_of, labelled, with_warnings
 from bayes_ltc.spec.basis import Basis

@@ -67,7 +67,7 @@ def continuance(fit: Fit, lives: Lives, *, months: int = 60, **basis: Any) -> xr
     months
         The last month of ``still_on_claim``. The other results run to the life's last age.
     basis
-        ``stress`` and ``seed``: see `Basis`.
+        ``stress``, ``trend_years``, ``fade_years`` and ``seed``: see `Basis`.
 
     Returns
     -------

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_ltc.markov.exponential import propagate, step_matrices
-from bayes_ltc.markov.semi_markov import follow
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.projection.future import Future
+from bayes_ltc.projection.future import Future, occupancy
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.results import for_lives, future_of, labelled
 from bayes_ltc.spec.errors import InputError
@@ -16,13 +14,6 @@ from bayes_ltc.spec.lives import Life, Lives
 from bayes_ltc.spec.states import StateGraph
 
 HEADLINE = ("life_expectancy", "healthy_life_expectancy", "disability_free_life_expectancy")
-
-
-def occupancy(future: Future, life: Life, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The chance of each live state at every birthday, and the time in it during each year."""
-    if future.bands.any:
-        return follow(future.bands, rates, future.stays_of(life), 12)
-    return propagate(*step_matrices(rates, *future.edges, 1.0), future.start_of(life))
 
 
 def among(graph: StateGraph, states: tuple[str, ...]) -> np.ndarray:
@@ -69,7 +60,7 @@ def expectancy(fit: Fit, lives: Lives, **basis: Any) -> xr.Dataset:
     lives
         A `Life`, or a list of them.
     basis
-        ``stress``, ``forecast`` and ``seed``: see `Basis`.
+        ``stress``, ``trend_years``, ``fade_years``, ``forecast`` and ``seed``: see `Basis`.
 
     Returns
     -------

@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_ltc.markov.bands import Bands, Stay
+from bayes_ltc.markov.exponential import propagate, step_matrices
 from bayes_ltc.markov.graph import in_threads
+from bayes_ltc.markov.semi_markov import follow
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, listing, unknown
@@ -26,10 +28,14 @@ type Rates = Callable[[slice], np.ndarray]
 class Future(ABC):
     """Rates for any life. Lives and products that use one `Future` share its draws and paths.
 
-    ``replicate`` selects an independent set of paths for the same parameter draws.
+    ``replicate`` selects an independent set of paths for the same parameter draws. A caller
+    whose answer ends after some years sets ``horizon``, so as not to be warned of later ones.
     """
 
     graph: StateGraph
+    has_trend: bool
+    horizon: int | None = None
+    shocks = True
 
     def __init__(self, fit: Fit, basis: Basis, replicate: int = 0) -> None:
         self.fit, self.basis, self.replicate = fit, basis, replicate
@@ -38,18 +44,30 @@ class Future(ABC):
         self.edges = self.bands.edges
         self.notes: dict[str, None] = {}
         self.doubts: dict[str, None] = dict.fromkeys(getattr(basis.interest, "doubts", ()))
+        self.last_period = fit.record.last_year
+        self.latest_lives: dict[str | None, Life] = {}
 
     @abstractmethod
     def complete(self, life: Life) -> Life:
         """The life with defaults filled in, checked against the model."""
 
     @abstractmethod
-    def rates_of(self, life: Life) -> Rates:
-        """The rates of a completed life."""
+    def rates_at(
+        self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
+    ) -> Rates:
+        """Rates for the life's sex and covariates at any pairs of whole age and calendar year.
+
+        ``policy_year`` counts each pair's years from 0, for the stress.
+        """
 
     @abstractmethod
     def years_of(self, life: Life) -> int:
         """The number of policy years of a completed life."""
+
+    def rates_of(self, life: Life) -> Rates:
+        """The rates of a completed life."""
+        elapsed = np.arange(self.years_of(life))
+        return self.rates_at(life, life.age + elapsed, (life.year or 0) + elapsed, elapsed)
 
     def rng(self, *stream: int) -> np.random.Generator:
         seed = self.fit.seed if self.basis.seed is None else self.basis.seed
@@ -58,7 +76,23 @@ class Future(ABC):
     def walk(self, steps: int, *stream: int) -> np.ndarray:
         """A unit random walk from 0, as (step + 1, draw). A longer walk extends a shorter one."""
         shocks = self.rng(*stream).standard_normal((max(steps, 0), self.size))
-        return np.concatenate([np.zeros((1, self.size)), shocks.cumsum(axis=0)])
+        return np.concatenate([np.zeros((1, self.size)), shocks.cumsum(axis=0)]) * self.shocks
+
+    def trend_run(self, ahead: np.ndarray) -> np.ndarray:
+        """The years' worth of trend gained by these many years after the data's last period."""
+        if not self.basis.controls_trend:
+            return ahead
+        full, fade = self.basis.trend_years or 0, self.basis.fade_years or 0
+        fading = np.clip(ahead - full, 0, fade)
+        return np.minimum(ahead, full) + fading - fading**2 / (2 * fade or 1)
+
+    def note_life(self, life: Life) -> None:
+        """Keep, for each sex, the completed life that reaches furthest into the future."""
+
+        def reach(each: Life) -> tuple[int, int]:
+            return (each.year or 0) + self.years_of(each), each.year or 0
+
+        self.latest_lives[life.sex] = max(self.latest_lives.get(life.sex, life), life, key=reach)
 
     def chunks(self) -> list[slice]:
         return [slice(at, min(at + _CHUNK, self.size)) for at in range(0, self.size, _CHUNK)]
@@ -118,3 +152,10 @@ class Future(ABC):
                     f"The year {life.year} is far outside the data's periods, {first:g}-{last:g}."
                 )
                 self.notes[note] = None
+
+
+def occupancy(future: Future, life: Life, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of each live state at every birthday, and the time in it during each year."""
+    if future.bands.any:
+        return follow(future.bands, rates, future.stays_of(life), 12)
+    return propagate(*step_matrices(rates, *future.edges, 1.0), future.start_of(life))

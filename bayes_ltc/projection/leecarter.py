@@ -21,6 +21,8 @@ _STREAMS = {"mortality": 1, "health": 2, "female": 0, "male": 1, "both": 0}
 class LeeCarterFuture(Future):
     """To price with, the fit is a model with the single transition Alive->Dead."""
 
+    has_trend = True
+
     def __init__(self, fit: Fit, basis: Basis, replicate: int = 0) -> None:
         if not isinstance(fit.model, LeeCarter):
             raise InputError("this needs a Lee-Carter fit, not a multi-state one")
@@ -29,6 +31,7 @@ class LeeCarterFuture(Future):
         self.forecast = basis.forecast or Forecast()
         self.has_health = "health_index" in fit.posterior
         self.open_age = int(fit.posterior["mortality_age"][-1])
+        self.last_period = int(fit.posterior["mortality_year"][-1])
 
     def complete(self, life: Life) -> Life:
         posterior = self.fit.posterior
@@ -46,6 +49,7 @@ class LeeCarterFuture(Future):
         only = None if sexes == ["both"] else str(sexes[0])
         life = life.replace(sex=life.sex or only, year=life.year or int(years[-1]))
         self.check_reach(life, life.age)
+        self.note_life(life)
         return life
 
     def years_of(self, life: Life) -> int:
@@ -66,7 +70,7 @@ class LeeCarterFuture(Future):
         ahead = np.maximum(place - len(observed) + 1, 0)
         walk = self.walk(int(ahead.max()), _STREAMS[surface], _STREAMS[sex])[ahead]
         drift, volatility = (self._draws(f"{surface}_{p}", sex) for p in ("drift", "volatility"))
-        return observed[place - ahead] + ahead[:, None] * drift + walk * volatility
+        return observed[place - ahead] + self.trend_run(ahead)[:, None] * drift + walk * volatility
 
     def surface(
         self, surface: Surface, sex: str, ages: np.ndarray, years: np.ndarray
@@ -119,17 +123,30 @@ class LeeCarterFuture(Future):
         # A cell with no data, or with a count of 0 on a log scale, keeps its fitted value.
         return np.where(np.isfinite(crude), crude - fitted, 0.0)
 
+    def _met(
+        self,
+        surface: Surface,
+        life: Life,
+        age: np.ndarray,
+        calendar: np.ndarray,
+        policy_year: np.ndarray,
+    ) -> np.ndarray:
+        """A surface as a life meets it, on the basis's table and under its stress."""
+        assert life.year is not None
+        # The open group keeps the rates of the year in which it is reached: its members age.
+        since_open = np.clip(age - self.open_age, 0, np.maximum(calendar - life.year, 0))
+        cohort = self.forecast.table == "cohort"
+        years = calendar - since_open if cohort else np.full(len(age), life.year)
+        values = self.surface(surface, life.sex or "both", age, years)
+        if surface == "mortality":
+            factors = self.stress_factors(policy_year.max() + 1)[policy_year]
+            values = np.minimum(values * factors, MAX_RATE)
+        return values
+
     def along(self, surface: Surface, life: Life, length: int) -> np.ndarray:
         """A surface along a life's next ``length`` ages, as (age, draw)."""
-        assert life.year is not None
         elapsed = np.arange(length)
-        # The open group keeps the rates of the year in which it is reached: its members age.
-        moving = max(self.open_age - life.age, 0) if self.forecast.table == "cohort" else 0
-        years = life.year + np.minimum(elapsed, moving)
-        values = self.surface(surface, life.sex or "both", life.age + elapsed, years)
-        if surface == "mortality":
-            values = np.minimum(values * self.stress_factors(length), MAX_RATE)
-        return values
+        return self._met(surface, life, life.age + elapsed, (life.year or 0) + elapsed, elapsed)
 
     def life_table(self, life: Life) -> LifeTable:
         """Single ages from the life's to its ``max_age``, or else to the open age."""
@@ -143,12 +160,13 @@ class LeeCarterFuture(Future):
             curtate=self.forecast.convention == "curtate",
         )
 
-    def rates_of(self, life: Life) -> Rates:
+    def rates_at(
+        self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
+    ) -> Rates:
         """The constant forces that give the life table's survivors at whole ages."""
         if self.forecast.convention == "curtate":
             raise InputError("the curtate convention applies to expectancies and life tables only")
-        ages = life.age + np.arange(self.years_of(life))
-        central = self.along("mortality", life, len(ages))
-        chances = death_chances(ages, central, self.open_age)
+        central = self._met("mortality", life, age, calendar, policy_year)
+        chances = death_chances(age, central, self.open_age)
         force = -np.log1p(-np.minimum(chances, 1 - 1e-15))
         return lambda chunk: np.ascontiguousarray(force[:, None, chunk])

@@ -14,6 +14,7 @@ from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.multistate import MultiStateFuture
+from bayes_ltc.projection.trend import trend_cautions
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
@@ -41,9 +42,9 @@ def labelled(future: Future, variables: Mapping[str, Any], **coords: Any) -> xr.
 
 def cautions(future: Future) -> list[str]:
     """Every reason for care with a result. Those that call for action are also raised."""
-    fit = future.fit
-    raise_warnings(fit, *future.doubts, *future.notes)
-    return [*future.doubts, *fit.warnings, *future.notes]
+    fit, of_trend = future.fit, trend_cautions(future)
+    raise_warnings(fit, *future.doubts, *of_trend, *future.notes)
+    return [*future.doubts, *of_trend, *fit.warnings, *future.notes]
 
 
 def flag_of(future: Future) -> str:

@@ -1,4 +1,4 @@
-"""The valuation basis: interest, stresses and the Lee-Carter forecast."""
+"""The valuation basis: interest, stresses, the life of the trend and the Lee-Carter forecast."""
 
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 
 from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.errors import InputError, unknown
+from bayes_ltc.spec.limits import MAX_HORIZON_YEARS
 from bayes_ltc.spec.policies import AnnualRate, check_annual_rate
 from bayes_ltc.spec.states import Transition
 
@@ -72,6 +73,18 @@ def _rate_or_curve(value: Any) -> Any:
     return check_annual_rate(float(value))
 
 
+def _span_of_years(value: Any) -> Any:
+    if isinstance(value, bool) or (isinstance(value, Real) and float(value) > MAX_HORIZON_YEARS):
+        raise ValueError(
+            f"give a number of years, at most {MAX_HORIZON_YEARS} and not a calendar year, "
+            f"not {value!r}"
+        )
+    return value
+
+
+TrendYears = Annotated[int, Field(ge=0, le=MAX_HORIZON_YEARS), BeforeValidator(_span_of_years)]
+
+
 class Forecast(Spec):
     """How a Lee-Carter fit is turned into life tables.
 
@@ -107,12 +120,25 @@ class Basis(Spec):
         A `Forecast`, for Lee-Carter fits.
     seed
         Fixes the future paths. By default the fit's seed, so that all its results share them.
+    trend_years
+        The fitted trend, or Lee-Carter drift, runs for this many years after the data's last
+        period, and rates then keep the level reached. By default it runs for ever. Random shocks
+        go on, and a rate table's own calendar years are used as they stand.
+    fade_years
+        The trend then slows linearly to nothing over this many years. Without ``trend_years``
+        it starts to slow at once.
     """
 
     interest: Annotated[float | YieldCurve, BeforeValidator(_rate_or_curve)] = 0.03
     stress: Annotated[Stress, BeforeValidator(_by_name)] | None = None
     forecast: Forecast | None = None
     seed: int | None = Field(default=None, ge=0)
+    trend_years: TrendYears | None = added(None)
+    fade_years: TrendYears | None = added(None)
+
+    @property
+    def controls_trend(self) -> bool:
+        return self.trend_years is not None or self.fade_years is not None
 
 
 def holds_parameters(basis: Basis) -> bool:

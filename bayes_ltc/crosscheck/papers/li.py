@@ -11,7 +11,7 @@ from bayes_ltc.crosscheck.multistate.collapsing import generators
 from bayes_ltc.crosscheck.papers import figures
 from bayes_ltc.crosscheck.papers.figures import ERRORS, LIVES, PATHS, Figure
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.projection.expectancy import occupancy
+from bayes_ltc.projection.future import occupancy
 from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.lives import Life

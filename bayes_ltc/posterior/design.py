@@ -39,12 +39,17 @@ def centres(model: MultiState) -> dict[str, float]:
 
 
 def design_matrix(
-    model: MultiState, cells: pd.DataFrame | Mapping[str, Any], *, centred: bool = False
+    model: MultiState,
+    cells: pd.DataFrame | Mapping[str, Any],
+    *,
+    centred: bool = False,
+    periods: np.ndarray | None = None,
 ) -> np.ndarray:
     """The value of each of ``model.all_terms`` in each cell, as (cell, term).
 
     ``cells`` has the ``age``, ``sex``, ``year`` and covariates that the model uses. With bands
-    it has ``duration_months``, which may be blank in states that have none.
+    it has ``duration_months``, which may be blank in states that have none. ``periods``, if
+    given, stand for the trend's t in place of those of the years.
     """
     shift = centres(model) if centred else {}
     values = {}
@@ -53,8 +58,10 @@ def design_matrix(
             value = np.asarray(cells["sex"] == "female")
         elif name in model.steps:
             value = np.asarray(cells["duration_months"]) >= model.steps[name]
+        elif name == "trend":
+            value = period_index(model, cells["year"]) if periods is None else periods
         else:
-            value = period_index(model, cells["year"]) if name == "trend" else cells[name]
+            value = cells[name]
         values[name] = np.asarray(value, dtype=float) - shift.get(name, 0.0)
     size = len(cells) if isinstance(cells, pd.DataFrame) else len(cells["age"])
     design = np.ones((size, len(model.all_terms)))

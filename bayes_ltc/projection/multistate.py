@@ -28,6 +28,7 @@ class MultiStateFuture(Future):
             raise InputError("forecast settings apply to Lee-Carter fits, not multi-state ones")
         if not self.model.dead_states:
             self.notes["The model has no death: every life is counted to its last age."] = None
+        self.has_trend = self.model.variant != "static"
         self._frailty = fit.draws.frailty.T
 
     def complete(self, life: Life) -> Life:
@@ -56,6 +57,7 @@ class MultiStateFuture(Future):
         if model.standard and life.age > model.standard.closing_age:
             raise InputError(f"nobody reaches the age {life.age} in {model.standard.name}")
         self.check_reach(life, life.age + self.years_of(life))
+        self.note_life(life)
         return life
 
     def check_reach(self, life: Life, last_age: int) -> None:
@@ -120,21 +122,25 @@ class MultiStateFuture(Future):
         unseen = np.array([model.unseen_months(source) for source, _ in model.pairs])
         return np.exp(logs) * (bands.first_month >= unseen[bands.transition])[:, None]
 
-    def rates_of(self, life: Life) -> Rates:
-        elapsed = np.arange(self.years_of(life))
-        return self.rates_at(life, life.age + elapsed, (life.year or 0) + elapsed, elapsed)
+    def trend_periods(self, calendar: np.ndarray) -> np.ndarray | None:
+        """The t at which the trend stands in each year, if the basis holds it back."""
+        if not (self.has_trend and self.basis.controls_trend):
+            return None
+        if self.last_period is None or self.model.period is None:
+            raise InputError(
+                "trend_years and fade_years count from the data's last period, and this fit has none"
+            )
+        last, length = period_index(self.model, self.last_period), self.model.period
+        return last + self.trend_run((period_index(self.model, calendar) - last) * length) / length
 
     def rates_at(
         self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
     ) -> Rates:
-        """Rates for the life's sex and covariates at any pairs of whole age and calendar year.
-
-        ``policy_year`` counts each pair's years from 0, for the stress.
-        """
         model, draws = self.model, self.fit.draws
         own = {"duration_months": 0, **covariate_values(model, life.covariates)}
         cells = {"age": age, "sex": life.sex, "year": calendar, **own}
-        design, given = design_matrix(model, cells), self.standard_rates(cells)[:, :, None]
+        design = design_matrix(model, cells, periods=self.trend_periods(calendar))
+        given = self.standard_rates(cells)[:, :, None]
         factors = self.stress_factors(policy_year.max() + 1)[policy_year]
         frailty, by_band = None, self.band_factors
         if model.variant == "frailty":

@@ -14,6 +14,7 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life, Lives, as_list
 
 _UNENDED = 0.001
+_LONG_CLAIM_YEARS = 10
 
 
 def _spell(future: Future, life: Life) -> np.ndarray:
@@ -80,5 +81,7 @@ def continuance(fit: Fit, lives: Lives, *, months: int = 60, **basis: Any) -> xr
         raise InputError(f"months must be at least 1, not {months}")
     first = model.disabled[0] if model.disabled else model.healthy_state
     claims = [life.replace(state=life.state or first) for life in as_list(lives)]
+    if all(life.state in model.disabled for life in claims):
+        future.horizon = _LONG_CLAIM_YEARS
     chosen = claims[0] if isinstance(lives, Life) else claims
     return for_lives(future, chosen, lambda life: _continuance(future, life, months))

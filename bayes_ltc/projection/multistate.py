@@ -128,7 +128,7 @@ class MultiStateFuture(Future):
             return None
         if self.last_period is None or self.model.period is None:
             raise InputError(
-                "trend_years and fade_years count from the data's last period, and this fit has none"
+                "trend_years and fade_years count from the last period: this fit has none"
             )
         last, length = period_index(self.model, self.last_period), self.model.period
         return last + self.trend_run((period_index(self.model, calendar) - last) * length) / length

@@ -98,9 +98,7 @@ def trend_cautions(future: Future) -> list[str]:
     if table and table.years:
         return [
             "The table's rates by calendar year are used as they stand: trend_years and "
-            "fade_years act only on a fitted trend"
-            + ", and there is none" * (not future.has_trend)
-            + "."
+            "fade_years act only on a fitted trend."
         ]
     idle = "The model has no trend, so trend_years and fade_years change nothing."
     return [] if future.has_trend else [idle]

@@ -17,9 +17,9 @@ def loss_ratio(
     policy: PolicyOptions,
     basis: BasisOptions,
     table: ResultOptions,
-    monthly_premium: Annotated[
+    level_premium: Annotated[
         float | None,
-        typer.Option(help="The level premium charged, as an amount a month however it is paid."),
+        typer.Option(help="Each level premium charged: monthly, or at --premium-frequency."),
     ] = None,
     single_premium: Annotated[
         float | None, typer.Option(help="The single premium charged. Default the unstressed price.")
@@ -30,13 +30,13 @@ def loss_ratio(
     from_year: Annotated[int, typer.Option(help="The policy year when the increase starts.")] = 0,
 ) -> None:
     """The loss ratio at a given premium, and the rate increase that restores a target."""
-    charged = single_premium if monthly_premium is None else monthly_premium
+    charged = single_premium if level_premium is None else level_premium
     if charged is not None:
-        level = monthly_premium is not None
+        level = level_premium is not None
         if level and single_premium is not None:
-            raise bl.InputError("give --monthly-premium or --single-premium, not both")
+            raise bl.InputError("give --level-premium or --single-premium, not both")
         if policy.premium == ("single" if level else "level"):
-            wanted = "--single-premium" if level else "--monthly-premium"
+            wanted = "--single-premium" if level else "--level-premium"
             raise bl.InputError(f"with --premium {policy.premium}, give its amount as {wanted}")
         policy = dataclasses.replace(policy, premium="level" if level else "single")
 

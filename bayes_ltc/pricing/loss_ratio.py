@@ -108,9 +108,9 @@ def loss_ratio(
     policy
         By default `LTC` cover, or an `Annuity` if the model has no disabled states.
     premium
-        The gross premium charged, as `price` states it: a single premium, or a level premium's
-        amount a month, however often it is paid. One for all the lives, or one for each. By
-        default the mean of `price` without any stress.
+        The gross premium charged, as `price` states it: a single premium, or each instalment of a
+        level one. One for all the lives, or one for each. By default the mean of `price` without
+        any stress.
     target
         The loss ratio wanted, as a fraction. By default the one that the policy's loadings allow
         for, (1 - expense) / (1 + profit).
@@ -145,7 +145,7 @@ def loss_ratio(
         premium is not None
         and (odd := means[(means > _IMPLAUSIBLE) | (means < 1 / _IMPLAUSIBLE)]).size
     ):
-        meaning = "an amount a month" if chosen.premium == "level" else "a single premium"
+        meaning = "one instalment" if chosen.premium == "level" else "a single premium"
         future.notes[f"A loss ratio of {odd[0]:.3g} is unusual: is the premium {meaning}?"] = None
     labels = {"premium": charged, "target": target} | (
         {"from_year": from_year} if from_year else {}

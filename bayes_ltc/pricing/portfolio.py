@@ -12,31 +12,29 @@ import xarray as xr
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.holdings import Holding, holdings_of
+from bayes_ltc.pricing.liability import individual_variance, liabilities, rough_spread
 from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import future_of, labelled, with_warnings
 from bayes_ltc.readers.policies import read_policies
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.lives import Life
 
-_HISTORIES, _FEWEST_HISTORIES = 400_000, 400
-_FEWEST_DRAWS, _FEWEST_POLICIES = 4000, 500
 _RUN_OFF = "These are run-off measures over the policies' whole lives, not one-year capital."
 
 
-def _individual_variance(
-    future: Future, life: Life, holdings: list[Holding], histories: int, number: int
-) -> float:
-    """The variance between lives given the draw, summed over holdings of the same life."""
-    streams = list(dict.fromkeys(stream for held in holdings for stream in held.streams))
-    per_draw = max(2, histories // future.size)
-    values = simulate_outcomes(future, life, streams, per_draw, number).values
-    total = 0.0
-    for held in holdings:
+def _individual_variance(future: Future, holdings: list[Holding]) -> float:
+    def simulate(few: Future, place: int, per_draw: int) -> float:
+        held = holdings[place]
+        values = simulate_outcomes(few, held.life, held.streams, per_draw, place).values
         spread = np.stack([(values[s] - values[s].mean(axis=0)).ravel() for s in held.streams])
-        total += (held.squares * (spread @ spread.T)).sum() / ((per_draw - 1) * future.size)
-    return total
+        return (held.squares * (spread @ spread.T)).sum() / ((per_draw - 1) * few.size)
+
+    sizes = [
+        held.squares.diagonal() @ np.square([rough_spread(stream) for stream in held.streams])
+        for held in holdings
+    ]
+    return individual_variance(future, np.array(sizes), simulate)
 
 
 def _doubt_new_claims(future: Future, holdings: list[Holding]) -> None:
@@ -60,6 +58,9 @@ def portfolio(
 ) -> xr.Dataset:
     """The present value of a portfolio's benefits less its future premiums, for every draw.
 
+    It is for new business. Give policies already in force to `value`, which takes their dates, the
+    increases that they have had and the benefit that they have used.
+
     Parameters
     ----------
     policies
@@ -81,9 +82,8 @@ def portfolio(
     holdings = holdings_of(future, table)
     if "months_in_state" not in table:
         _doubt_new_claims(future, holdings)
-    by_life, by_rates = defaultdict(list), defaultdict(list)
+    by_rates = defaultdict(list)
     for held in holdings:
-        by_life[repr(held.life)].append(held)
         by_rates[repr(held.life.replace(state=None, months_in_state=0))].append(held)
 
     expected = np.zeros(future.size)
@@ -95,20 +95,9 @@ def portfolio(
             issue = at_issue(future, held.life, {s: values[s] for s in held.streams}, starts)
             expected += held.totals @ np.stack([issue[stream] for stream in held.streams])
 
-    few = future_of(fit.thin(_FEWEST_HISTORIES // 4), basis)
-    histories = max(_HISTORIES // len(by_life), _FEWEST_HISTORIES)
-    variance = sum(
-        _individual_variance(few, group[0].life, group, histories, number)
-        for number, group in enumerate(by_life.values())
-    )
-    # A fit with few draws, such as a published static set, still has individual risk to show.
-    expected = expected.repeat(_FEWEST_DRAWS // future.size if future.size < 100 else 1)
-    liability = expected + np.sqrt(variance) * future.rng(4).standard_normal(len(expected))
     count = sum(held.policies for held in holdings)
-    if count < _FEWEST_POLICIES:
-        note = f"With {count:g} policies, a normal curve understates the tail of individual risk."
-        future.notes[note] = None
-    result = labelled(future, {"liability": liability, "expected_liability": expected})
+    variance = _individual_variance(future, holdings)
+    result = labelled(future, liabilities(future, expected, variance, count))
     return with_warnings(future, result.assign_coords(policies=count))
 
 

@@ -55,7 +55,8 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     """The mean of a row of `summarise(..., mc_error=True)`, and its interval if it has one.
 
     The interval's ends are noisier than the mean, so they may have a digit fewer; but never so
-    few that they distort its width, or leave the mean outside.
+    few that they distort its width, or leave the mean outside. No figure has fewer than two
+    significant digits, unless it is below the last place that its unit is ever shown to.
     """
     unit = unit or quantity_unit(row["quantity"])
     mean, lower, upper, error = (float(row[k]) for k in ("mean", "lower", "upper", "mc_error"))
@@ -64,12 +65,14 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     )
     if unit == "amount":
         most = min(most, 0 if abs(mean) >= 100 else 2)
+    finest = max(most, 0)
     own, ends = decimals_for(error, most), decimals_for(_QUANTILE_ERROR * error, most)
     if math.isfinite(mean + lower + upper):
         inside = round(lower, ends) < round(mean, own) < round(upper, ends)
         ends = ends if inside and 10.0**-ends <= (upper - lower) / 4 else own
 
     def text(value: float, decimals: int) -> str:
+        decimals = max(decimals, min(leading_decimals(value, 2), finest))
         return percent(value, decimals - 2) if unit == "share" else fixed(value, decimals)
 
     spread = f"{text(lower, ends)} to {text(upper, ends)}" if row["sd"] > 1e-9 * abs(mean) else ""

@@ -58,7 +58,7 @@ def _panel_again(fit: Fit) -> Data | None:
 def _doubts(subject: Subject) -> list[str]:
     """Those of the fit, and of the other fits and the data whose figures the page also shows."""
     found = [text for fit in (subject.fit, *subject.rivals) for text in fit.record.all_doubts]
-    tested = subject.data.info.doubts if subject.published and subject.data else ()
+    tested = subject.data.info.doubts if subject.fit.record.given and subject.data else ()
     return list(dict.fromkeys([*found, *tested]))
 
 
@@ -124,7 +124,7 @@ def report(
     Parameters
     ----------
     fit
-        A multi-state or Lee-Carter fit, or a published set.
+        A multi-state or Lee-Carter fit, a published set or a table of rates.
     path
         The page to write, ending in ``.html``.
     lives
@@ -139,18 +139,18 @@ def report(
         compared by maximum likelihood.
     data
         The panel that was fitted, if it is no longer where it was read from; or for a published
-        set, any experience to test it against.
+        set or a table, any experience to test it against.
     workbook
         The Excel file: by default ``path`` with ``.xlsx``; False for none.
     basis
-        ``interest``, ``stress``, ``forecast`` and ``seed``: see `Basis`.
+        ``interest``, ``stress``, ``trend_years`` and the rest: see `Basis`.
     """
     check_fit(fit)
     sheets = workbook_path(path, workbook)
     check_writable(path, sheets, inputs=fit.record.files)
     if fit.record.kind == "prior":
         raise InputError("a report needs a fit to data or a published set, not draws from a prior")
-    if data is not None and fit.record.kind != "published":
+    if data is not None and not fit.record.given:
         own_data(fit, data, "a report")
     rivals = [compare_with] if isinstance(compare_with, Fit) else list(compare_with)
     for rival in rivals:
@@ -174,14 +174,12 @@ def report(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         sections = sections_of(subject)
-    source = fit.record.data.credit if subject.published else subject.data_name
-    origin = "as published by" if subject.published else "fitted to"
     cares = "long-term care" if subject.graph.disabled else "annuities"
     write_page(
         title or f"Life expectancy and the price of {cares}",
         sections,
         path,
-        subtitle=f"The {fit.model.title} model, {origin} {source}",
+        subtitle=subject.source,
         flags=_flags(subject),
         workbook=sheets,
     )

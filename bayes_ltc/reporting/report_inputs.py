@@ -18,6 +18,7 @@ from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.pricing.premiums import price
 from bayes_ltc.projection.expectancy import HEADLINE, expectancy
 from bayes_ltc.projection.results import future_of
+from bayes_ltc.projection.trend import LEANING, trend_in_words
 from bayes_ltc.reporting.labels import life_names
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
@@ -42,7 +43,7 @@ def default_lives(fit: Fit, rivals: Sequence[Fit]) -> tuple[list[Life], str]:
     covariates: dict[str, Any] = {}
     if isinstance(model, MultiState):
         covariates = named_levels(model, {n: centres(model).get(n, 0.0) for n in model.covariates})
-        by_sex = any("female" in each.multi_state().variables for each in (fit, *rivals))
+        by_sex = any(each.multi_state().uses("sex") for each in (fit, *rivals))
         if not by_sex and len(sexes) != 1:
             sexes = [None]
     if covariates:
@@ -74,7 +75,7 @@ class Subject:
     def __post_init__(self) -> None:
         future = future_of(self.fit, self.basis)
         self.lives = [future.complete(life) for life in self.lives]
-        self.graph = future.graph
+        self.graph, self.has_trend = future.graph, future.has_trend
         self.names = life_names(columns_of(self.lives))
         if len(set(self.names)) < len(self.names):
             raise InputError("the same life is listed twice")
@@ -89,9 +90,21 @@ class Subject:
         return self.fit.record.kind == "published"
 
     @property
+    def table_by_year(self) -> bool:
+        table = getattr(self.fit.model, "standard", None)
+        return bool(table and table.years)
+
+    @property
+    def trend(self) -> str:
+        """How rates move with calendar time on this basis."""
+        parts = [trend_in_words(self.basis)] * self.has_trend
+        parts += ["the table's rates by calendar year are used as they stand"] * self.table_by_year
+        return "; ".join(parts) or "none: rates do not change with calendar time"
+
+    @property
     def without_parameter_risk(self) -> bool:
         """Whether it was left out, which is not the same as its being 0."""
-        return self.published or holds_parameters(self.basis)
+        return self.fit.record.given or holds_parameters(self.basis)
 
     @property
     def published_set(self) -> str:
@@ -103,16 +116,33 @@ class Subject:
         return "an unnamed table" if name == DataInfo().name else file_name(name)
 
     @property
+    def source(self) -> str:
+        """Where the rates come from, for a subtitle."""
+        record, model = self.fit.record, f"The {self.fit.model.title} model"
+        if record.kind == "table":
+            return f"The table of rates in {self.data_name}"
+        if self.published:
+            return f"{model}, as published by {record.data.credit}"
+        return f"{model}, fitted to {self.data_name}"
+
+    @property
+    def last_age(self) -> int:
+        return max((life.max_age or 0 for life in self.lives), default=DEFAULT_MAX_AGE)
+
+    @property
     def featured(self) -> list[Life]:
         return self.lives[:FEATURED]
 
     @property
     def needs_panel(self) -> bool:
         """Whether the likelihood is of people's records, which are not at hand."""
-        return self.data is None and not self.published and stored_cells(self.fit) is None
+        return self.data is None and not self.fit.record.given and stored_cells(self.fit) is None
 
     def noted[Result: (xr.Dataset, pd.DataFrame)](self, result: Result) -> Result:
-        self.cautions |= dict.fromkeys(result.attrs.get("warnings", []))
+        for text in result.attrs.get("warnings", []):
+            # Each result sizes the far trend for its own lives; the first is for them all.
+            if not (text.startswith(LEANING) and any(LEANING in each for each in self.cautions)):
+                self.cautions[text] = None
         return result
 
     @cached_property

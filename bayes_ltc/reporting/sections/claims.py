@@ -14,9 +14,8 @@ _SHOWN = (6, 12, 24, 60)
 
 def length_of_claims(subject: Subject) -> list[Block]:
     fit, cells = subject.fit, subject.fit.cells
-    if not (subject.graph.disabled and isinstance(cells, Counts)):
-        return []
-    if "duration_months" not in cells.table:
+    observed = isinstance(cells, Counts) and "duration_months" in cells.table
+    if not any(observed or len(subject.graph.bands_of(s)) > 1 for s in subject.graph.disabled):
         return []
     state = subject.graph.disabled[0]
     lives = [life.replace(state=state, months_in_state=0) for life in subject.featured]
@@ -31,8 +30,10 @@ def length_of_claims(subject: Subject) -> list[Block]:
         "The share of stays that last, as observed and under the fitted rates of the same lives. "
         "A gap between the two misstates claim reserves."
     )
-    return [
+    blocks: list[Block] = [
         Heading("Length of a claim"),
         Table("Continuance", grid(shown, {"name": ""}, "life"), table, note, 1),
-        Picture(claims.continuance(fit, None, subject.data, _MONTHS), caption),
     ]
+    if observed:
+        blocks.append(Picture(claims.continuance(fit, None, subject.data, _MONTHS), caption))
+    return blocks

@@ -1,5 +1,6 @@
 """What the results leave out: the warnings raised, then the limits of this kind of model."""
 
+from bayes_ltc.projection.trend import trend_in_words
 from bayes_ltc.reporting.blocks import Bullets, Section
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.spec.basis import Forecast
@@ -8,40 +9,51 @@ from bayes_ltc.spec.multistate import MultiState
 _TIME = {
     "static": "Rates do not change with time, so the results allow for no future improvement or "
     "deterioration, and their intervals for no uncertainty about it.",
-    "trend": "The trend runs on unchanged and without shocks, so the intervals leave out the risk "
+    "trend": "The trend {}. It has no shocks, so the intervals leave out the risk "
     "that the future departs from the past.",
-    "frailty": "The trend runs on, with shocks like those of the observed periods. Over few "
+    "frailty": "The trend {}. Shocks like those of the observed periods go on. Over few "
     "periods a trend and a random walk are hard to tell apart, which makes long forecasts wide and "
     "dependent on the priors.",
 }
 
 
 def _multi_state(subject: Subject, model: MultiState) -> list[str]:
-    found = [_TIME[model.variant]]
-    for state in model.duration_months:
+    found = [_TIME[model.variant].format(trend_in_words(subject.basis))]
+    if subject.table_by_year:
+        by_year = "The table's change by calendar year is taken as certain."
+        found = [*found * subject.has_trend, by_year]
+    timed = [state for state in model.live_states if len(model.bands_of(state)) > 1]
+    for state in timed:
         found.append(
             f"Exits from {state} no longer change with duration after month "
-            f"{model.bands_of(state)[-1]}, and their shape by duration is the same for all lives."
+            f"{model.bands_of(state)[-1]}"
+            + (
+                ", and their shape by duration is the same for all lives."
+                if not model.standard
+                else "."
+            )
         )
-    if len(model.live_states) > 1 and not model.duration_months:
+    if len(model.live_states) > 1 and not timed:
         found.append(
             "Rates depend on the present state, not on the time spent in it. If recovery or death "
             "is likelier early in a spell, claim lengths and reserves on claim are misstated. "
             "With dated claims, the setting duration_months allows for that."
         )
-    ages, last = subject.fit.record.ages, max(life.max_age or 0 for life in subject.lives)
+    ages, last = subject.fit.record.ages, subject.last_age
     if ages and last - 1 > ages[1] and "age" in model.variables:
         found.append(f"Rates above age {ages[1]:g} are extrapolated, up to the last age of {last}.")
     if model.disabled:
-        found.append("Disability is as the data define it, which may not be a policy's trigger.")
+        found.append(
+            "Disability is as the rates' source defines it, which may not be a policy's trigger."
+        )
     return found
 
 
 def _lee_carter(subject: Subject) -> list[str]:
     forecast = subject.basis.forecast or Forecast()
     found = [
-        "Each age keeps its past share of improvement, with no cohort effects, and the drift runs "
-        "on unchanged.",
+        "Each age keeps its past share of improvement, with no cohort effects. The drift "
+        f"{trend_in_words(subject.basis)}.",
         "Each sex and surface is fitted and forecast on its own, so their shocks are independent "
         "and their forecasts can drift apart.",
     ]
@@ -63,8 +75,9 @@ def _lee_carter(subject: Subject) -> list[str]:
 def limitations(subject: Subject) -> Section:
     model = subject.fit.model
     own = _multi_state(subject, model) if isinstance(model, MultiState) else _lee_carter(subject)
+    behind = "behind the table" if subject.fit.record.kind == "table" else "in the data"
     general = [
-        "The rates are those of the population in the data. Insured lives may differ, through "
+        f"The rates are those of the population {behind}. Insured lives may differ, through "
         "underwriting, self-selection and claiming behaviour.",
         "The intervals hold if the model is right. Interest, inflation and lapses are taken as "
         "known, and there is no allowance for tax or the cost of capital.",

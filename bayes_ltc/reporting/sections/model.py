@@ -189,12 +189,13 @@ def _lee_carter(subject: Subject, model: LeeCarter) -> list[Block]:
     ]
 
 
-def _basis(subject: Subject) -> Table:
+def basis_facts(subject: Subject) -> dict[str, str]:
     basis = subject.basis
     items = {
         "Interest": f"{interest_in_words(basis.interest)}, effective",
         "Timing": "benefits at month ends; premiums in advance",
         "Currency": "that of the benefits",
+        "Trend": subject.trend,
         "Stress": stress_in_words(basis.stress) if basis.stress else "none",
     }
     if isinstance(subject.fit.model, LeeCarter):
@@ -205,8 +206,12 @@ def _basis(subject: Subject) -> Table:
         items["Uncertainty"] = risk
     else:
         items["Rates"] = "in policy year k, those of age + k in year + k"
+    return items
+
+
+def _basis(subject: Subject) -> Table:
     rows = [(quantity_name(p.quantity), policy_in_words(p)) for p in subject.policies]
-    table = pd.concat([facts(items), pd.DataFrame(rows, columns=["Item", "Value"])])
+    table = pd.concat([facts(basis_facts(subject)), pd.DataFrame(rows, columns=["Item", "Value"])])
     return Table("Basis and policies", table)
 
 

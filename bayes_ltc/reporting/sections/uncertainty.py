@@ -60,7 +60,9 @@ def _explanation(subject: Subject) -> str:
         text += " Parameters are held fixed here, so their risk is in no interval or share."
     else:
         text += " The intervals in this report include the first two."
-    if variant in ("static", "trend"):
+    if subject.fit.record.kind == "table":
+        text += " A table has no future shocks, so that part is 0 by assumption."
+    elif variant in ("static", "trend"):
         text += f" The {variant} variant has no future shocks, so that part is 0 by assumption."
     return text
 

@@ -134,7 +134,7 @@ class LeeCarterFuture(Future):
         """A surface as a life meets it, on the basis's table and under its stress."""
         assert life.year is not None
         # The open group keeps the rates of the year in which it is reached: its members age.
-        since_open = np.clip(age - self.open_age, 0, np.maximum(calendar - life.year, 0))
+        since_open = np.clip(age - self.open_age, 0, policy_year)
         cohort = self.forecast.table == "cohort"
         years = calendar - since_open if cohort else np.full(len(age), life.year)
         values = self.surface(surface, life.sex or "both", age, years)

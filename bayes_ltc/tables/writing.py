@@ -11,7 +11,7 @@ from bayes_ltc.spec.limits import check_limit
 from bayes_ltc.tables.atomic import atomic_path
 
 _FORMULA = re.compile(r"\s*'*[=+\-@]")
-_SHEET_ROWS = 1_048_575
+SHEET_ROWS = 1_048_575
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".parquet", ".dta", ".sav")
 
 
@@ -39,7 +39,7 @@ def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     from xlsxwriter.exceptions import FileCreateError
 
-    check_limit("rows for an Excel sheet", len(frame), _SHEET_ROWS)
+    check_limit("rows for an Excel sheet", len(frame), SHEET_ROWS)
     options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
     try:
         frame.to_excel(path, index=False, engine="xlsxwriter", engine_kwargs=options)

@@ -61,6 +61,7 @@ def fingerprint(fit: Fit) -> int:
 def with_warnings(future: Future, result: xr.Dataset) -> xr.Dataset:
     source = 0 if holds_parameters(future.basis) else fingerprint(future.fit)
     attrs = {"warnings": cautions(future), "flag": flag_of(future), "fingerprint": source}
+    attrs |= {"doubts": list(future.doubts)} if future.doubts else {}
     for variable in result.data_vars.values():
         variable.attrs.update(attrs)
     return result.assign_attrs(attrs)

@@ -30,7 +30,7 @@ class Finding:
     """The outcome of one check, in a sentence."""
 
     name: str
-    status: Literal["pass", "caution", "fail", "not run"]
+    status: Literal["pass", "caution", "fail", "not run", "for info"]
     text: str
 
 
@@ -55,6 +55,10 @@ class Table:
     note: str = ""
     labels: int | None = None
     half: bool = False
+
+
+class Sheet(Table):
+    """A table too long for the page, which only the workbook has."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,12 @@ def significant(value: float, figures: int = 3) -> str:
     return fixed(value, leading_decimals(value, figures))
 
 
+def amount(value: float, error: float = 0.0, figures: int = _MOST_FIGURES) -> str:
+    """Money, to at most ``figures`` digits and to its Monte Carlo error, but to at least two."""
+    most = min(leading_decimals(value, figures), 0 if abs(value) >= 100 else 2)
+    return fixed(value, max(decimals_for(error, most), min(leading_decimals(value, 2), most)))
+
+
 def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
     sign = "+" if signed and round(100 * share, decimals) > 0 else ""
     return f"{sign}{fixed(100 * share, decimals)}%" if math.isfinite(share) else "n/a"

@@ -59,7 +59,7 @@ def _doubts(subject: Subject) -> list[str]:
     """Those of the fit, and of the other fits and the data whose figures the page also shows."""
     found = [text for fit in (subject.fit, *subject.rivals) for text in fit.record.all_doubts]
     tested = subject.data.info.doubts if subject.fit.record.given and subject.data else ()
-    return list(dict.fromkeys([*found, *tested]))
+    return list(dict.fromkeys([*found, *tested, *subject.doubts]))
 
 
 def _flags(subject: Subject) -> list[str]:

@@ -23,6 +23,7 @@ from bayes_ltc.reporting.labels import life_names
 from bayes_ltc.spec.basis import Basis, holds_parameters
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.factors import named_levels
+from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life, columns_of
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import Policy
@@ -59,9 +60,13 @@ def file_name(path: str) -> str:
     return PureWindowsPath(path).name
 
 
+def data_name(info: DataInfo) -> str:
+    return "an unnamed table" if info.name == DataInfo().name else file_name(info.name)
+
+
 @dataclass
 class Subject:
-    """``cautions`` gathers the warnings of every result that the sections compute."""
+    """``cautions`` gathers the warnings of every result computed, and ``doubts`` the gravest."""
 
     fit: Fit
     lives: list[Life]
@@ -71,11 +76,14 @@ class Subject:
     rivals: Sequence[Fit] = ()
     choice_of_lives: str = ""
     cautions: dict[str, None] = field(default_factory=dict)
+    doubts: dict[str, None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         future = future_of(self.fit, self.basis)
         self.lives = [future.complete(life) for life in self.lives]
         self.graph, self.has_trend = future.graph, future.has_trend
+        usual = DEFAULT_MAX_AGE if isinstance(self.fit.model, MultiState) else MAX_AGE
+        self.last_age = max((life.max_age or usual for life in self.lives), default=usual)
         self.names = life_names(columns_of(self.lives))
         if len(set(self.names)) < len(self.names):
             raise InputError("the same life is listed twice")
@@ -112,8 +120,7 @@ class Subject:
 
     @property
     def data_name(self) -> str:
-        name = self.fit.record.data.name
-        return "an unnamed table" if name == DataInfo().name else file_name(name)
+        return data_name(self.fit.record.data)
 
     @property
     def source(self) -> str:
@@ -126,10 +133,6 @@ class Subject:
         return f"{model}, fitted to {self.data_name}"
 
     @property
-    def last_age(self) -> int:
-        return max((life.max_age or 0 for life in self.lives), default=DEFAULT_MAX_AGE)
-
-    @property
     def featured(self) -> list[Life]:
         return self.lives[:FEATURED]
 
@@ -139,6 +142,7 @@ class Subject:
         return self.data is None and not self.fit.record.given and stored_cells(self.fit) is None
 
     def noted[Result: (xr.Dataset, pd.DataFrame)](self, result: Result) -> Result:
+        self.doubts |= dict.fromkeys(result.attrs.get("doubts", []))
         for text in result.attrs.get("warnings", []):
             # Each result sizes the far trend for its own lives; the first is for them all.
             if not (text.startswith(LEANING) and any(LEANING in each for each in self.cautions)):

@@ -156,10 +156,18 @@ def point_key(label: str, marker: str = "o") -> Artist:
     return Line2D([], [], label=label, color=GREY, marker=marker, markersize=4, linestyle="")
 
 
-def band(axes: Axes, x: Any, draws: np.ndarray, number: int = 0, *, fan: bool = False) -> None:
-    """The mean of ``draws``, which is (draw, x), in its 95% band, and its 50% band for a fan."""
+def band(
+    axes: Axes,
+    x: Any,
+    draws: np.ndarray,
+    number: int = 0,
+    *,
+    fan: bool = False,
+    interval: float = 0.95,
+) -> None:
+    """The mean of ``draws``, which is (draw, x), in its band, and its 50% band too for a fan."""
     look = series(number)
-    for tail in (0.025, 0.25) if fan else (0.025,):
+    for tail in [(1 - interval) / 2, *[0.25] * fan]:
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
     axes.plot(x, draws.mean(axis=0), marker="_" if len(x) == 1 else "", markersize=16, **look)

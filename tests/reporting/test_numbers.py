@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from bayes_ltc.reporting.labels import in_sentence, life_names
-from bayes_ltc.reporting.numbers import alike, cell_text, estimate, fixed, share_in_words
+from bayes_ltc.reporting.numbers import alike, amount, cell_text, estimate, fixed, share_in_words
 
 
 @pytest.mark.parametrize(
@@ -52,3 +52,11 @@ def test_lives_are_named_by_what_sets_them_apart():
     names = life_names([man, man | {"state": "D"}])
     assert names == ["Man, 65, in H", "Man, 65, in D"]
     assert in_sentence(names[1]) == "a man aged 65 (in D)"
+
+
+def test_money_keeps_two_figures_however_noisy():
+    assert [amount(123_456_789.0), amount(4_838.0, error=3_000), amount(0.0)] == [
+        "123,460,000",
+        "4,800",
+        "0",
+    ]

@@ -226,3 +226,24 @@ def variance_split(table: pd.DataFrame, flag: str) -> Drawing:
         flag,
         1.0 + 0.4 * len(quantities),
     )
+
+
+def cash_flows(flows: xr.Dataset, interval: float) -> Drawing:
+    names = {"benefits": "Benefits", "premiums": "Premiums", "net_outgo": "Net outgo"}
+    if not flows["premiums"].any():
+        names = {"benefits": "Benefits"}
+
+    def panel(title: str, shown: Sequence[str], axes: Axes) -> None:
+        for number, name in enumerate(names):
+            if name in shown:
+                style.band(axes, flows["year"], pooled(flows[name]), number, interval=interval)
+        axes.axhline(0, color=style.GREY, linewidth=0.8)
+        axes.set(title=title, xlabel="Calendar year", ylabel="Amount a year")
+        style.plain_numbers(axes.yaxis)
+        style.whole_numbers(axes.xaxis)
+
+    panels = [partial(panel, "Payments", ["benefits", "premiums"])]
+    panels += [partial(panel, "Benefits less premiums", ["net_outgo"])] * ("net_outgo" in names)
+    key = [style.line_key(label, number) for number, label in enumerate(names.values())]
+    band = [style.band_key(f"{100 * interval:g}% interval") for _ in _band_key(flows["benefits"])]
+    return Drawing(panels, key + band, flows.attrs.get("flag", ""))

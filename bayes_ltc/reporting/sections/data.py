@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.midpoint import crude_rates
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.reporting.blocks import Block, Section, Table
@@ -79,20 +80,8 @@ def _surface_totals(surfaces: Surfaces) -> Table:
     return Table("Events and exposure", pd.DataFrame(rows))
 
 
-def data_and_exclusions(subject: Subject) -> Section:
-    record, cells = subject.fit.record, subject.fit.cells
-    info = record.data
-    if subject.published:
-        text = (
-            f"The coefficients are those printed by {info.credit}. The data behind them are not "
-            "part of this report, so there is no account of exclusions."
-        )
-        return Section("Data and exclusions", [text])
-    credit = f" Source: {info.credit}." if info.credit else ""
-    blocks: list[Block] = [
-        f"The data are {_KINDS[record.kind]}, from {subject.data_name}."
-        f"{' They are synthetic.' * info.synthetic}{credit}{_scope(subject)}"
-    ]
+def account_of(info: DataInfo) -> list[Block]:
+    blocks: list[Block] = []
     account = info.account_table()
     changed = account["outcome"].isin(["dropped", "repaired"])
     if changed.any():
@@ -111,6 +100,24 @@ def data_and_exclusions(subject: Subject) -> Section:
         )
         shown = shown if account["reason"].any() else shown.drop(columns="Reason")
         blocks.append(Table("Account of the data", shown, account))
+    return blocks
+
+
+def data_and_exclusions(subject: Subject) -> Section:
+    record, cells = subject.fit.record, subject.fit.cells
+    info = record.data
+    if subject.published:
+        text = (
+            f"The coefficients are those printed by {info.credit}. The data behind them are not "
+            "part of this report, so there is no account of exclusions."
+        )
+        return Section("Data and exclusions", [text])
+    credit = f" Source: {info.credit}." if info.credit else ""
+    blocks: list[Block] = [
+        f"The data are {_KINDS[record.kind]}, from {subject.data_name}."
+        f"{' They are synthetic.' * info.synthetic}{credit}{_scope(subject)}"
+    ]
+    blocks += account_of(info)
     if isinstance(cells, Counts):
         blocks.append(_totals(subject, cells))
     elif cells is not None:

@@ -42,7 +42,7 @@ def _states(model: MultiState) -> str:
     return in_words([meaning(state) for state in model.states])
 
 
-def _multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
+def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
     spoken = {"female": "sex", "age^2": "age squared", "age:female": "age by sex"}
     spoken |= {indicator(name, level): name for name, own in model.factors.items() for level in own}
     others = ("intercept", "trend", *model.steps)
@@ -221,5 +221,5 @@ def model_and_basis(subject: Subject) -> Section:
         blocks = _lee_carter(subject, declared)
     else:
         priors = [] if subject.published else [_multi_state_priors(declared)]
-        blocks = [*_multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]
+        blocks = [*multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]
     return Section("Model, priors and basis", [*blocks, _basis(subject)])

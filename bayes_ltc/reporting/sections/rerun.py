@@ -46,14 +46,23 @@ def _call(spec: Spec) -> str:
     return f"bl.{type(spec).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
 
-def report_script(subject: Subject) -> str:
-    """Python that makes this report from the fit."""
+def opening(subject: Subject) -> str:
+    """Python that opens the fit."""
     fit = subject.fit
     opened = 'bl.load("fit.nc")'
     if subject.published:
         name, variant = subject.published_set, fit.multi_state().variant
         opened = f"bl.published({name!r}, {variant!r}, draws={fit.shape[1]})"
-    basis = subject.basis.to_dict() | {"seed": _seed(subject)}
+    return opened
+
+
+def seeded_basis(subject: Subject) -> dict[str, Any]:
+    return subject.basis.to_dict() | {"seed": _seed(subject)}
+
+
+def report_script(subject: Subject) -> str:
+    """Python that makes this report from the fit."""
+    fit, opened, basis = subject.fit, opening(subject), seeded_basis(subject)
     rivals = [f"bl.load('other-{k}.nc')" for k in range(1, len(subject.rivals) + 1)]
     lists = {
         "lives": [_call(life) for life in subject.lives],
@@ -73,10 +82,10 @@ def _seed(subject: Subject) -> int:
     return subject.fit.seed if subject.basis.seed is None else subject.basis.seed
 
 
-def rerun(subject: Subject) -> Section:
+def record_of(subject: Subject) -> dict[str, Any]:
     fit, record = subject.fit, subject.fit.record
-    sampler, source = record.sampler, record.data.source
-    items = {
+    sampler = record.sampler
+    return {
         "Data": subject.data_name,
         "SHA-256 of the data's values": record.digest,
         "Sampler": sampler and ", ".join(f"{k} {v}" for k, v in sampler.to_dict().items()),
@@ -85,6 +94,11 @@ def rerun(subject: Subject) -> Section:
         "Fitted with": ", ".join(f"{name} {number}" for name, number in record.versions.items()),
         "Reported with": f"bayes_ltc {__version__}",
     }
+
+
+def rerun(subject: Subject) -> Section:
+    fit, record = subject.fit, subject.fit.record
+    items, source = record_of(subject), record.data.source
     for number, rival in enumerate(subject.rivals, 1):
         items[f"other-{number}.nc"] = f"{rival.model.title}, seed {rival.seed}"
     blocks: list[Block] = [Table("Record", facts(items))]

@@ -63,7 +63,7 @@ def _reserves(subject: Subject) -> list[Block]:
     ]
 
 
-def _scenarios(subject: Subject) -> dict[str, tuple[str, Basis]]:
+def scenarios(subject: Subject) -> dict[str, tuple[str, Basis]]:
     """Each preset stress that the model has transitions for, on top of the report's own."""
     basis, graph = subject.basis, subject.graph
     kinds = {graph.kind_of(transition) for transition in graph.transitions}
@@ -89,7 +89,7 @@ def stress_table(subject: Subject) -> pd.DataFrame:
     """Each result's mean under each stress, on the same draws and paths as the answer."""
     lives, rows = subject.featured, []
     before = xr.merge([subject.years[["life_expectancy"]], subject.premiums], compat="no_conflicts")
-    for name, (shocks, basis) in _scenarios(subject).items():
+    for name, (shocks, basis) in scenarios(subject).items():
         after = premiums.price(subject.fit, lives, subject.policies, **dict(basis))
         years = (
             subject.years if name == "Interest" else expectancy(subject.fit, lives, **dict(basis))

@@ -27,15 +27,15 @@ _PRODUCTS = {
     "annuity": "Life annuity",
     "life_care_annuity": "Life care annuity",
 }
-_LEVEL = "_monthly_premium"
+_LEVEL = re.compile(rf"({'|'.join(_PRODUCTS)})_(\w+ly)_premium")
 
 
 def quantity_name(quantity: str) -> str:
     """A result's name in words. A name that the user chose is left as it is."""
     if quantity.startswith("years_in_"):
         return f"Years in {quantity.removeprefix('years_in_')}"
-    if quantity.endswith(_LEVEL) and quantity.removesuffix(_LEVEL) in _PRODUCTS:
-        return f"{_PRODUCTS[quantity.removesuffix(_LEVEL)]}, monthly"
+    if level := _LEVEL.fullmatch(quantity):
+        return f"{_PRODUCTS[level[1]]}, {level[2].replace('_', '-')}"
     return (_YEARS | _SHARES | _MONTHS | _PRODUCTS).get(quantity, quantity)
 
 

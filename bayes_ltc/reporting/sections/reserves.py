@@ -19,6 +19,7 @@ from bayes_ltc.spec.basis import STRESSES, Basis, Stress, YieldCurve
 _ANNIVERSARIES = (1, 5, 10, 20, 30)
 _INTEREST_SHIFT = 0.01
 _MOST_STATES = 5
+_USED_UP = ("limit_months", "benefit_pool", "death_benefit_less_care")
 
 
 def _reserves(subject: Subject) -> list[Block]:
@@ -51,7 +52,7 @@ def _reserves(subject: Subject) -> list[Block]:
     )
     if any("on claim" in state for state in own["in_state"]):
         text += " A life on claim has just served the waiting period."
-    if getattr(policy, "limit_months", None):
+    if any(getattr(policy, term, None) for term in _USED_UP):
         text += " None of the benefit limit is taken to have been used."
     return [
         text,

@@ -13,19 +13,28 @@ class Ledger(NamedTuple):
     Each month is in one ``phase``, which selects the first axis of ``target``, ``amount`` and
     ``due``. Move ``m`` leads from node ``origin[m]`` to node ``target[phase, m]`` with the chance
     in row ``before[m]`` and column ``after[m]`` of the monthly array. It pays ``amount[phase, m]``
-    times the month's ``scale`` at the month's end, and the policy then stays in force with chance
-    ``persists[m]``. A node pays ``due[phase, node]`` times the scale at the month's start.
+    times the month's ``scale`` at the month's end. Only ``share[m]`` of those who make it reach
+    the target, times the month's ``persistence`` if the move is ``lapsing``. A node pays
+    ``due[phase, node]`` times the scale at the month's start. Only the last three fields are by
+    month.
     """
 
     origin: np.ndarray
     before: np.ndarray
     after: np.ndarray
-    persists: np.ndarray
+    share: np.ndarray
+    lapsing: np.ndarray
     target: np.ndarray
     amount: np.ndarray
     due: np.ndarray
     phase: np.ndarray
     scale: np.ndarray
+    persistence: np.ndarray
+
+
+def with_deaths(monthly: np.ndarray) -> np.ndarray:
+    """A monthly array with one more column, -1, for the chance of dying within the month."""
+    return np.concatenate([monthly, 1 - monthly.sum(axis=-2, keepdims=True)], axis=-2)
 
 
 @kernel
@@ -36,12 +45,14 @@ def present_values(
     origin: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
-    persists: np.ndarray,
+    share: np.ndarray,
+    lapsing: np.ndarray,
     target: np.ndarray,
     amount: np.ndarray,
     due: np.ndarray,
     phase: np.ndarray,
     scale: np.ndarray,
+    persistence: np.ndarray,
 ) -> np.ndarray:
     """The value of a `Ledger` at each anniversary in the ``reported`` nodes: (year, node, draw).
 
@@ -60,7 +71,7 @@ def present_values(
                 value[node, d] = at_start
         for m in range(len(origin)):
             paid = discount[month] * amount[now, m] * scale[month]
-            kept = discount[month] * persists[m]
+            kept = discount[month] * share[m] * (persistence[month] if lapsing[m] else 1.0)
             chance, onward = monthly[year, before[m], after[m]], later[target[now, m]]
             total = value[origin[m]]
             for d in range(draws):
@@ -79,12 +90,14 @@ def yearly_payments(
     origin: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
-    persists: np.ndarray,
+    share: np.ndarray,
+    lapsing: np.ndarray,
     target: np.ndarray,
     amount: np.ndarray,
     due: np.ndarray,
     phase: np.ndarray,
     scale: np.ndarray,
+    persistence: np.ndarray,
 ) -> np.ndarray:
     """The expected, undiscounted payments of a `Ledger` in each year: (year, draw)."""
     years, _, _, draws = monthly.shape
@@ -102,7 +115,8 @@ def yearly_payments(
                 for d in range(draws):
                     out[year, d] += due[now, node] * scale[month] * earlier[node, d]
         for m in range(len(origin)):
-            paid, kept = amount[now, m] * scale[month], persists[m]
+            paid = amount[now, m] * scale[month]
+            kept = share[m] * (persistence[month] if lapsing[m] else 1.0)
             chance, coming = monthly[year, before[m], after[m]], earlier[origin[m]]
             arrived, total = held[target[now, m]], out[year]
             for d in range(draws):

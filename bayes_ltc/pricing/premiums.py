@@ -1,5 +1,6 @@
 """Premiums, expected cash flows and reserves."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -81,7 +82,8 @@ def price(fit: Fit, lives: Lives, policies: Policies | None = None, **basis: Any
     xarray.Dataset
         One variable for each policy (``ltc``, ``annuity``, ``life_care_annuity``, or its
         ``name``), with dims (chain, draw) and ``life`` for a list. Its mean is the premium,
-        with loadings. A level premium is monthly, and is named ``ltc_monthly_premium`` and so on.
+        with loadings. A level premium is one instalment, and is named for its frequency:
+        ``ltc_monthly_premium``, ``ltc_yearly_premium`` and so on.
     """
     future = future_of(fit, basis)
     chosen = policy_list(fit, policies)
@@ -141,14 +143,20 @@ def _reserve_rows(future: Future, life: Life, policy: Policy) -> dict[str, Start
     """Each state newly entered, then with the wait served, then at the durations that matter."""
     graph = future.graph
     states = list(enumerate(graph.live_states))
-    rows = {state: (at, 0) for at, state in states}
+    rows = {state: Start(at) for at, state in states}
     if isinstance(policy, CareContract):
         claims = [(at, state) for at, state in states if state in graph.disabled]
-        rows |= {f"{state} on claim": (at, policy.waiting_months) for at, state in claims}
-    edges = {(at, month) for at, state in states for month in graph.bands_of(state)}
-    for at, months in sorted(edges | set(starts_of(future, life))):
+        wait = math.ceil(policy.wait_in_months)
+        rows |= {f"{state} on claim": Start(at, wait) for at, state in claims}
+        if policy.wait_once and wait:
+            active = [(at, state) for at, state in states if state not in graph.disabled]
+            rows |= {f"{state} with wait served": Start(at, waited=wait) for at, state in active}
+    edges = {Start(at, month) for at, state in states for month in graph.bands_of(state)}
+    for at, months, *_ in sorted(edges | set(starts_of(future, life))):
         if months:
-            rows[f"{graph.live_states[at]} for {months} month{'s' * (months > 1)}"] = at, months
+            rows[f"{graph.live_states[at]} for {months} month{'s' * (months > 1)}"] = Start(
+                at, months
+            )
     return rows
 
 
@@ -165,7 +173,7 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         ``reserve`` over (chain, draw, policy_year, in_state). ``D`` is a life that has just become
         disabled, and ``D on claim`` one that has just served the waiting period. Rows such as
         ``D for 12 months`` are for each edge of the model's bands, and for the life's own
-        ``months_in_state``.
+        ``months_in_state``. With ``wait_once``, ``H with wait served`` is one that has recovered.
     """
     future = future_of(fit, basis)
 

@@ -1,21 +1,18 @@
-"""What a policy pays on simulated life histories.
-
-This follows the contract's wording month by month and shares no logic with the exact ledgers,
-so each checks the other.
-"""
+"""What a policy pays on simulated life histories."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bayes_ltc.markov.graph import kernel
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.pricing.premiums import policy_list
+from bayes_ltc.pricing.settlement import settle
 from bayes_ltc.pricing.streams import (
     Stream,
     benefit_streams,
     discount_factors,
+    month_lapse_rates,
     month_scale,
     premium_stream,
 )
@@ -27,53 +24,6 @@ from bayes_ltc.projection.results import for_lives, future_of, labelled
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.lives import Life, Lives
 from bayes_ltc.spec.policies import Policy
-
-_CARE, _ANNUITY, _PREMIUM = range(3)
-
-
-@kernel
-def _settle(
-    states: np.ndarray,
-    patience: np.ndarray,
-    disabled: np.ndarray,
-    months_in_state: int,
-    weights: np.ndarray,
-    kind: int,
-    amounts: np.ndarray,
-    lapse_force: float,
-    first_month: int,
-    waiting: int,
-    limit: int,
-    waiver: bool,
-    stops_when_exhausted: bool,
-) -> np.ndarray:
-    """The present value of one stream on each history, and its months on claim.
-
-    A policy lapses once its lapse force, summed over month ends not disabled, passes ``patience``.
-    """
-    out = np.zeros((2, len(states)))
-    for life in range(len(states)):
-        state = states[life, 0]
-        run, paid, lapsing = int(disabled[state]) * (1 + months_in_state), 0, 0.0
-        for month in range(len(weights)):
-            if kind == _PREMIUM and not (paid == limit and stops_when_exhausted):
-                claiming = month >= first_month and run > waiting and paid < limit
-                if not (waiver and claiming and amounts[state] > 0):
-                    out[0, life] += weights[month]
-            state = states[life, month + 1]
-            if state >= len(disabled):
-                break
-            run = run + 1 if disabled[state] else 0
-            if month >= first_month and amounts[state] > 0:
-                claims = run > waiting and paid < limit
-                paid += claims
-                if kind == _ANNUITY or (kind == _CARE and claims):
-                    out[0, life] += weights[month] * amounts[state]
-            lapsing += 0.0 if disabled[state] else lapse_force
-            if lapsing > patience[life]:
-                break
-        out[1, life] = paid
-    return out
 
 
 class Outcomes(NamedTuple):
@@ -97,25 +47,14 @@ def simulate_outcomes(
     def terms(stream: Stream) -> tuple[Any, ...]:
         scale = month_scale(stream, years)
         when = discount[:-1] if stream.kind == "premium" else discount[1:]
-        return (
-            scale * when[: len(scale)],
-            {"care": _CARE, "annuity": _ANNUITY, "premium": _PREMIUM}[stream.kind],
-            np.array(stream.amounts, dtype=float),
-            -np.log1p(-stream.lapse_rate) / 12,
-            12 * stream.starts,
-            stream.waiting_months,
-            stream.limit_months or 12 * years + 1,
-            stream.waiver,
-            stream.stops_when_exhausted,
-        )
+        lapse_forces = -np.log1p(-month_lapse_rates(stream, len(scale))) / 12
+        return scale * when[: len(scale)], lapse_forces, 12 * stream.starts, life.months_in_state
 
-    settings = [terms(stream) for stream in streams]
+    settings = [(stream, terms(stream)) for stream in streams]
 
     def observe(states: np.ndarray, lived: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         patience = rng.standard_exponential(len(states))
-        settled = [
-            _settle(states, patience, disabled, life.months_in_state, *each) for each in settings
-        ]
+        settled = [settle(stream, states, patience, disabled, *each) for stream, each in settings]
         return np.concatenate([lived.T, *settled])
 
     found = simulate_histories(future, life, per_draw, observe, stream_number)
@@ -143,7 +82,7 @@ def simulate_lives(
     xarray.Dataset
         With one history for each (chain, draw): ``lifetime``, ``years_disabled`` and
         ``years_on_claim`` in years; the benefits' ``present_value``; and for a level premium,
-        ``premium_annuity``, the present value of 1 a month.
+        ``premium_annuity``, the present value of 1 at each date when a premium is due.
     """
     future = future_of(fit, basis)
     chosen = policy_list(fit, None if policy is None else [policy])[0]

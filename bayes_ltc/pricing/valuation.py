@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayes_ltc.markov.rewards import present_values, yearly_payments
+from bayes_ltc.markov.rewards import present_values, with_deaths, yearly_payments
 from bayes_ltc.markov.semi_markov import monthly_steps
 from bayes_ltc.pricing.ledgers import Start, chain_of
 from bayes_ltc.pricing.streams import (
@@ -39,7 +39,12 @@ def streams_of(future: Future, life: Life, policies: Iterable[Policy]) -> list[S
 def starts_of(future: Future, life: Life) -> dict[Start, float]:
     """The chance of each start that a life may have."""
     shares = enumerate(future.start_of(life))
-    return {(state, life.months_in_state): share for state, share in shares if share}
+    return {Start(state, life.months_in_state): share for state, share in shares if share}
+
+
+def _monthly(future: Future, rates: np.ndarray, streams: list[Stream]) -> np.ndarray:
+    monthly = monthly_steps(future.bands, rates)[0]
+    return with_deaths(monthly) if any(stream.kind == "death" for stream in streams) else monthly
 
 
 def values_by_start(
@@ -51,7 +56,7 @@ def values_by_start(
     chains = [chain_of(future, stream, future.years_of(life), starts) for stream in streams]
 
     def work(rates: np.ndarray) -> np.ndarray:
-        monthly = monthly_steps(future.bands, rates)[0]
+        monthly = _monthly(future, rates, streams)
         return np.stack(
             [present_values(monthly, discount, c.starts, *c.ledger)[:years] for c in chains]
         )
@@ -78,11 +83,11 @@ def payments_by_year(future: Future, life: Life, streams: list[Stream]) -> Value
     for stream in streams:
         chain = chain_of(future, stream, future.years_of(life), list(own))
         start = np.zeros(chain.ledger.due.shape[1])
-        start[chain.starts] = list(own.values())
+        np.add.at(start, chain.starts, list(own.values()))
         tasks.append((start, *chain.ledger))
 
     def work(rates: np.ndarray) -> np.ndarray:
-        monthly = monthly_steps(future.bands, rates)[0]
+        monthly = _monthly(future, rates, streams)
         return np.stack([yearly_payments(monthly, *task) for task in tasks])
 
     return dict(zip(streams, future.map(life, work), strict=True))

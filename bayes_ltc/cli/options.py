@@ -1,5 +1,6 @@
 """Options that several commands share, in groups, and the specifications made from them."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -239,19 +240,39 @@ class LifeOptions:
 class PolicyOptions:
     product: Annotated[list[str] | None, _policy("ltc, annuity or life-care-annuity.")] = None
     monthly_benefit: Annotated[str | None, _policy("Default 3000; or D=3000,MD=4000.")] = None
+    daily_benefit: Annotated[str | None, _policy("Instead of a monthly one.")] = None
     monthly_annuity: Annotated[str | None, _policy("Default 1000; or by state.")] = None
     waiting_months: Annotated[int | None, _policy("Default 3, or the data's own if longer.")] = None
+    waiting_days: Annotated[int | None, _policy("The wait in days instead.")] = None
+    wait_once: Annotated[
+        bool | None, _policy("Serve the wait once in a lifetime.", "--wait-once")
+    ] = None
     limit_months: Annotated[int | None, _policy("A lifetime limit on benefit months.")] = None
+    benefit_pool: Annotated[float | None, _policy("That limit as money at issue instead.")] = None
+    utilisation: Annotated[float | None, _policy("The share of the benefit drawn; default 1.")] = (
+        None
+    )
+    death_benefit: Annotated[float | None, _policy("Paid on death; it does not rise.")] = None
+    death_benefit_less_care: Annotated[
+        bool | None, _policy("Take the care paid off it.", "--death-benefit-less-care")
+    ] = None
     inflation: Annotated[float | None, _policy("Yearly rise in benefits: 0.03 for 3%.")] = None
     inflation_type: Annotated[
         Literal["compound", "simple"] | None, _policy("Default compound.")
     ] = None
     deferral_years: Annotated[int | None, _policy("Years before any benefit.")] = None
     term_years: Annotated[int | None, _policy("Years from issue until cover ends.")] = None
-    lapse_rate: Annotated[float | None, _policy("Yearly, while not disabled.")] = None
+    lapse_rate: Annotated[
+        str | None,
+        _policy("Yearly, while not disabled; by policy year, 0.06,0.03,0.01; or a file."),
+    ] = None
     expense_loading: Annotated[float | None, _policy("A share of the gross premium.")] = None
     profit_loading: Annotated[float | None, _policy("A share of expected benefits.")] = None
-    premium: Annotated[Literal["single", "level"] | None, _policy("Level is monthly.")] = None
+    premium: Annotated[Literal["single", "level"] | None, _policy("Default single.")] = None
+    premium_frequency: Annotated[
+        Literal["monthly", "quarterly", "half-yearly", "yearly"] | None,
+        _policy("Of level premiums; default monthly."),
+    ] = None
     premium_years: Annotated[int | None, _policy("Years of level premiums.")] = None
     waiver: Annotated[bool | None, _policy("Waive level premiums on claim (default).")] = None
 
@@ -261,10 +282,14 @@ class PolicyOptions:
         from bayes_ltc.spec.policies import policies_with
 
         terms = given(self)
-        for name in terms.keys() & {"monthly_benefit", "monthly_annuity"}:
+        for name in terms.keys() & {"monthly_benefit", "daily_benefit", "monthly_annuity"}:
             terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
+        if "lapse_rate" in terms:
+            with contextlib.suppress(ValueError):  # Anything else is a file's name.
+                terms["lapse_rate"] = [float(rate) for rate in terms["lapse_rate"].split(",")]
         found = policies_with(terms.pop("product", None) or products_for(fit), terms)
-        return found if "waiting_months" in terms else [with_usual_wait(fit, p) for p in found]
+        stated = terms.keys() & {"waiting_months", "waiting_days"}
+        return found if stated else [with_usual_wait(fit, policy) for policy in found]
 
     def policy(self, fit: "Fit") -> "Policy":
         """For a command that takes one product: by default the first that the fit can price."""
@@ -293,6 +318,10 @@ class ProjectionOptions:
         Literal["complete", "curtate"] | None, _basis("Lee-Carter; default complete.")
     ] = None
     seed: Annotated[int | None, _basis("Of the future paths; default the fit's.")] = None
+    trend_years: Annotated[
+        int | None, _basis("Years after the data for which the trend runs; default for ever.")
+    ] = None
+    fade_years: Annotated[int | None, _basis("Years over which it then fades; default 0.")] = None
 
     def settings(self) -> dict[str, Any]:
         """The keyword arguments of a `Basis`."""

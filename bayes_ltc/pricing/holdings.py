@@ -22,20 +22,30 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LifeCareAnnuity, product_named
 from bayes_ltc.tables.table import column_option
 
-_AMOUNTS = {"care": "monthly_benefit", "annuity": "monthly_annuity", "premium": "monthly_premium"}
+_AMOUNTS = {
+    "care": "monthly_benefit",
+    "annuity": "monthly_annuity",
+    "death": "death_benefit",
+    "premium": "monthly_premium",
+}
 _NOT_IN_A_LIABILITY = ("name", "expense_loading", "profit_loading")
 _LIFE = [name for name in Life.model_fields if name != "covariates"]
 _TERMS = [
     name
     for name in LifeCareAnnuity.model_fields
-    if name not in (*_AMOUNTS.values(), *_NOT_IN_A_LIABILITY)
+    if name not in ("monthly_benefit", "daily_benefit", "monthly_annuity", *_NOT_IN_A_LIABILITY)
 ]
+_NO_EFFECT = {
+    **dict.fromkeys(("waiting_months", "waiting_days", "wait_once", "death_benefit_less_care"), 0),
+    "utilisation": 1,
+}
+"""What a file of several products may hold for the terms that an annuity lacks."""
 
 
 class Holding(NamedTuple):
     """Policies on equal lives with equal terms.
 
-    ``streams`` pay 1; ``totals`` sums the policies' amounts of each, negative for premiums; and
+    ``streams`` are those of unit amounts; ``totals`` sums the policies' amounts of each, negative for premiums; and
     ``squares`` sums the products of those amounts, from which the variance follows.
     """
 
@@ -48,7 +58,7 @@ class Holding(NamedTuple):
 
 def _amounts(future: Future, rows: pd.DataFrame, streams: list[Stream]) -> np.ndarray:
     """(policy, stream). A default applies only where the table has no such column at all."""
-    kinds = [stream.kind for stream in streams]
+    kinds = {stream.kind: stream for stream in streams}
     columns = []
     for kind, name in _AMOUNTS.items():
         given = rows[name].to_numpy(float, na_value=np.nan) if name in rows else None
@@ -65,8 +75,28 @@ def _amounts(future: Future, rows: pd.DataFrame, streams: list[Stream]) -> np.nd
             bad = rows.index if given is None else rows.index[~(given >= 0)]
             where = f" in rows {listing(bad)}" * (len(bad) < len(rows))
             raise InputError(f"{name} is missing{where}")
-        columns.append(-given if kind == "premium" else given)
+        if kind == "death":
+            given = given / kinds[kind].death_benefit
+        columns.append(-given * kinds[kind].every if kind == "premium" else given)
     return np.column_stack(columns)
+
+
+def _unit_terms(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """The terms that are sums of money, as they are for a policy whose amounts are 1."""
+    default = LifeCareAnnuity.model_fields["monthly_benefit"].default
+    benefit = table.get("monthly_benefit", pd.Series(default, table.index))
+    found = {}
+    if "benefit_pool" in table:
+        found["benefit_pool"] = table["benefit_pool"] / benefit.where(benefit > 0, 1)
+    if "death_benefit" in table:
+        found["death_benefit"] = np.sign(table["death_benefit"])
+        if "death_benefit_less_care" in table:
+            less = (table["death_benefit_less_care"] == 1) & (benefit > 0)
+            found["death_benefit_less_care"] = less
+            found["death_benefit"] = found["death_benefit"].mask(
+                less, table["death_benefit"] / benefit
+            )
+    return found
 
 
 def _holding(future: Future, key: dict[str, Any], rows: pd.DataFrame) -> Holding:
@@ -77,9 +107,12 @@ def _holding(future: Future, key: dict[str, Any], rows: pd.DataFrame) -> Holding
     )
     kind = product_named(given.pop("product", "ltc"))
     terms = {name: given[name] for name in _TERMS if name in given}
-    if "waiting_months" not in kind.model_fields and terms.get("waiting_months") == 0:
-        del terms["waiting_months"]
-    units = {name: 1.0 for name in _AMOUNTS.values() if name in kind.model_fields}
+    for name, idle in _NO_EFFECT.items():
+        if name not in kind.model_fields and terms.get(name) == idle:
+            del terms[name]
+    if terms.get("premium", "single") == "single":
+        terms.pop("premium_frequency", None)  # A paid-up policy keeps its old one in a file.
+    units = {n: 1.0 for n in ("monthly_benefit", "monthly_annuity") if n in kind.model_fields}
     streams = streams_of(future, life, [kind.from_dict(terms | units)])
     amounts = _amounts(future, rows, streams)
     counts = rows["count"].fillna(1).to_numpy(float) if "count" in rows else np.ones(len(rows))
@@ -146,7 +179,8 @@ def holdings_of(future: Future, table: pd.DataFrame) -> list[Holding]:
     keys |= _covariates(future, table, read["other"])
     _note_unused(future, table, read["other"], keys)
     amounts = table[[name for name in (*_AMOUNTS.values(), "count") if name in table]]
-    by = [table[column] for column in keys.values()]
+    units = _unit_terms(table)
+    by = [units.get(name, table[column]) for name, column in keys.items()]
     if read["drop_invalid"]:  # A bad amount must not take like policies out with it.
         by += [np.sign(amounts[name]) for name in amounts]
     groups = amounts.groupby(by, dropna=False)

@@ -57,6 +57,12 @@ def policy_list(fit: Fit, policies: Policies | None) -> list[Policy]:
     return found
 
 
+def horizon_of(policies: Sequence[Policy]) -> int | None:
+    """The years within which all the cover ends, if it does."""
+    terms = [getattr(policy, "term_years", None) or 0 for policy in policies]
+    return max(terms) if all(terms) else None
+
+
 def expected_premiums(future: Future, life: Life, policies: list[Policy]) -> dict[str, np.ndarray]:
     """Each policy's gross premium for a completed life, by draw."""
     issue = issue_values(future, life, streams_of(future, life, policies))
@@ -75,7 +81,8 @@ def price(fit: Fit, lives: Lives, policies: Policies | None = None, **basis: Any
     policies
         An `LTC`, `Annuity` or `LifeCareAnnuity`, or a list; by default one of each.
     basis
-        ``interest`` (0.03 by default), ``stress``, ``forecast`` and ``seed``: see `Basis`.
+        ``interest`` (0.03 by default), ``stress``, ``forecast``, ``trend_years``, ``fade_years``
+        and ``seed``: see `Basis`.
 
     Returns
     -------
@@ -87,6 +94,7 @@ def price(fit: Fit, lives: Lives, policies: Policies | None = None, **basis: Any
     """
     future = future_of(fit, basis)
     chosen = policy_list(fit, policies)
+    future.horizon = horizon_of(chosen)
     return for_lives(
         future, lives, lambda life: labelled(future, expected_premiums(future, life, chosen))
     )
@@ -119,6 +127,7 @@ def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Datas
         (chain, draw, policy_year). Policy year 0 is the first.
     """
     future = future_of(fit, basis)
+    future.horizon = horizon_of([policy])
 
     def work(life: Life) -> xr.Dataset:
         streams = streams_of(future, life, [policy])
@@ -176,6 +185,7 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         ``months_in_state``. With ``wait_once``, ``H with wait served`` is one that has recovered.
     """
     future = future_of(fit, basis)
+    future.horizon = horizon_of([policy])
 
     def work(life: Life) -> xr.Dataset:
         streams = streams_of(future, life, [policy])

@@ -45,8 +45,8 @@ _NO_EFFECT = {
 class Holding(NamedTuple):
     """Policies on equal lives with equal terms.
 
-    ``streams`` are those of unit amounts; ``totals`` sums the policies' amounts of each, negative for premiums; and
-    ``squares`` sums the products of those amounts, from which the variance follows.
+    ``streams`` are those of unit amounts; ``totals`` sums the policies' amounts of each, negative
+    for premiums; and ``squares`` sums the products of those amounts, for the variance.
     """
 
     life: Life

@@ -39,7 +39,7 @@ def products_for(fit: Fit) -> list[str]:
 def with_usual_wait(fit: Fit, policy: Policy) -> Policy:
     """A policy whose wait was left open, with one that the fit can price."""
     least = qualifying_months_of(fit.model) if isinstance(fit.model, MultiState) else 0
-    if isinstance(policy, CareContract) and least > LTC().waiting_months:
+    if isinstance(policy, CareContract) and least > LTC().wait_in_months:
         return policy.replace(waiting_months=least)
     return policy
 

@@ -16,6 +16,9 @@ FIELDS = (
     *("state", "months_in_state", "year", "max_age", "count", "monthly_premium"),
     *dict.fromkeys(name for kind in PRODUCTS.values() for name in kind.model_fields),
 )
+_UNREAD = ("daily_benefit", "waiting_days", "wait_once", "benefit_pool", "utilisation")
+_UNREAD += ("death_benefit", "death_benefit_less_care", "premium_frequency")
+FIELDS = tuple(name for name in FIELDS if name not in _UNREAD)
 COLUMNS = ("age", "sex", "female", "male", *FIELDS)
 AMOUNTS = ("monthly_benefit", "monthly_annuity", "monthly_premium")
 RATES = ("inflation", "lapse_rate", "expense_loading", "profit_loading")

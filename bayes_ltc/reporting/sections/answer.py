@@ -54,7 +54,7 @@ def _lead(subject: Subject, figures: pd.DataFrame) -> str:
     mean, interval = estimate(rows[policy.quantity], "amount")
     product = policy.name or lower_name(policy.product.replace("-", "_"))
     product = product if policy.name or policy.product == "ltc" else f"a {product}"
-    kind = "single" if policy.premium == "single" else "monthly"
+    kind = "single" if policy.premium == "single" else policy.premium_frequency
     spread = f" (95% interval {interval})" if interval else ""
     return f"A{text[1:]}. The {kind} premium for {product} is {mean}{spread}."
 

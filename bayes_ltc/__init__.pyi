@@ -22,6 +22,7 @@ from .posterior.fit import Fit as Fit
 from .posterior.fit import load as load
 from .posterior.published import published as published
 from .posterior.summary import summarise as summarise
+from .pricing.in_force.valuation import value as value
 from .pricing.portfolio import portfolio as portfolio
 from .pricing.portfolio import risk_measures as risk_measures
 from .pricing.premiums import cash_flows as cash_flows

@@ -1,0 +1,1 @@
+"""The value of policies in force at a date, each on its own dates."""

@@ -1,0 +1,54 @@
+"""What `value` returns."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ltc.data.in_force import InForce
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.basis import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """A block's value at a date. `summarise`, `risk_measures` and `report` take it whole.
+
+    Attributes
+    ----------
+    policies
+        One row for each of the extract's: ``id``, ``status``, ``count``, and for that many
+        policies the mean ``benefits``, ``premiums`` and ``reserve``, each with its interval.
+    totals
+        ``active_reserve``, ``claim_reserve``, ``reserve``, ``benefits`` and ``premiums``, over
+        (chain, draw); and the ``loss_ratio`` if there are premiums to come.
+    groups
+        The same over (chain, draw, group), for each combination of the columns ``by``.
+    cash_flows
+        Over (chain, draw, year): ``benefits``, ``premiums`` and ``net_outgo``, undiscounted, and
+        the net outgo's ``present_value``, which adds up to the reserve.
+    """
+
+    policies: pd.DataFrame = field(repr=False)
+    totals: xr.Dataset
+    groups: xr.Dataset | None = field(repr=False)
+    cash_flows: xr.Dataset = field(repr=False)
+    fit: Fit = field(repr=False)
+    in_force: InForce
+    basis: Basis
+    by: tuple[str, ...]
+    interval: float
+    max_age: int | None
+
+    @property
+    def date(self) -> datetime.date:
+        return self.in_force.date
+
+    @property
+    def attrs(self) -> dict[Any, Any]:
+        return self.totals.attrs
+
+    def __getitem__(self, quantity: str) -> xr.DataArray:
+        return self.totals[quantity]

@@ -276,17 +276,22 @@ class PolicyOptions:
     premium_years: Annotated[int | None, _policy("Years of level premiums.")] = None
     waiver: Annotated[bool | None, _policy("Waive level premiums on claim (default).")] = None
 
-    def policies(self, fit: "Fit") -> "list[Policy]":
-        """One for each product asked for, or else for each that the fit can price."""
-        from bayes_ltc.pricing.premiums import products_for, with_usual_wait
-        from bayes_ltc.spec.policies import policies_with
-
+    def terms(self) -> dict[str, Any]:
+        """The terms that were given, with ``product`` as a list."""
         terms = given(self)
         for name in terms.keys() & {"monthly_benefit", "daily_benefit", "monthly_annuity"}:
             terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
         if "lapse_rate" in terms:
             with contextlib.suppress(ValueError):  # Anything else is a file's name.
                 terms["lapse_rate"] = [float(rate) for rate in terms["lapse_rate"].split(",")]
+        return terms
+
+    def policies(self, fit: "Fit") -> "list[Policy]":
+        """One for each product asked for, or else for each that the fit can price."""
+        from bayes_ltc.pricing.premiums import products_for, with_usual_wait
+        from bayes_ltc.spec.policies import policies_with
+
+        terms = self.terms()
         found = policies_with(terms.pop("product", None) or products_for(fit), terms)
         stated = terms.keys() & {"waiting_months", "waiting_days"}
         return found if stated else [with_usual_wait(fit, policy) for policy in found]

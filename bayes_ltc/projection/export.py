@@ -28,9 +28,14 @@ _BLOCK = 2_000_000
 """Rates held at a time."""
 
 
-def _uses(future: Future, column: str) -> bool:
-    model = future.fit.model
-    return isinstance(model, LeeCarter) or model.uses(column)
+def sexes_of(future: Future) -> tuple[str, ...]:
+    """The sexes that the rates tell apart, or the only one that they are for."""
+    fit = future.fit
+    if isinstance(fit.model, LeeCarter):
+        return tuple(str(sex) for sex in fit.posterior["sex"].to_numpy() if sex != "both")
+    if len(fit.record.sexes) == 1:
+        return fit.record.sexes
+    return ("female", "male") * fit.model.uses("sex")
 
 
 def _default_ages(future: Future) -> tuple[int, int]:
@@ -84,13 +89,11 @@ def _check_basis(future: Future) -> None:
 def settled(future: Future, asked: Export) -> tuple[Export, list[Life]]:
     """The choices with their defaults filled in, and an ordinary completed life of each sex."""
     _check_basis(future)
-    record = future.fit.record
+    model, record = future.fit.model, future.fit.record
     ages = asked.ages or _default_ages(future)
     if not 0 <= ages[0] <= ages[1] < MAX_AGE:
         raise InputError(f"ages must be from 0 to {MAX_AGE - 1}, not {ages[0]}-{ages[1]}")
-    own = [sex for sex in record.sexes if sex != "both"]
-    by_sex = _uses(future, "sex") and list(record.sexes) != ["both"]
-    sexes = asked.sexes or (own if len(own) == 1 else ("female", "male") * by_sex)
+    sexes = asked.sexes or sexes_of(future)
     life = Life(
         age=min(max(_USUAL_AGE, ages[0]), ages[1]),
         max_age=min(ages[1] + 1, max(DEFAULT_MAX_AGE, ages[0] + 1)),
@@ -99,7 +102,7 @@ def settled(future: Future, asked: Export) -> tuple[Export, list[Life]]:
     )
     lives = [future.complete(life.replace(sex=sex)) for sex in sexes or [None]]
     years, start = asked.years, lives[0].year
-    if years is None and _uses(future, "year"):
+    if years is None and (isinstance(model, LeeCarter) or model.uses("year")):
         assert start is not None
         years = _default_years(future, start, ages)
     if years and start is not None:

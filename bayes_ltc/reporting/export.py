@@ -11,12 +11,13 @@ import bayes_ltc
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.export import rate_rows, scenario_draws, settled
 from bayes_ltc.projection.future import Future
+from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.results import cautions, flag_of, future_of
 from bayes_ltc.projection.trend import trend_in_words
 from bayes_ltc.reporting.described import Lines, with_about, write_described
 from bayes_ltc.reporting.policy_wording import stress_in_words
 from bayes_ltc.spec.export import Export, Values
-from bayes_ltc.spec.leecarter import LeeCarter
+from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.states import StateGraph
 from bayes_ltc.tables.atomic import check_writable, protecting
@@ -70,7 +71,7 @@ def _values_in_words(future: Future, chosen: Export) -> str:
         words += " duration_months is the first month of a band of time in the state."
         if chosen.decrements:
             words += f" Each band's rates are held for the whole {step}, even if it is shorter."
-    if isinstance(future.fit.model, LeeCarter):
+    if isinstance(future, LeeCarterFuture):
         words += " Death rates are the constant forces that give the life table's survivors."
     return words
 
@@ -117,6 +118,12 @@ def _about(future: Future, chosen: Export, life: Life) -> Lines:
         model["dead"] = settings["dead"]
     lines = [("source", source_in_words(fit)), ("values", _values_in_words(future, chosen))]
     notes = [*_statistic_in_words(future, chosen), *basis_in_words(future, life)]
+    if isinstance(future, LeeCarterFuture):
+        notes.append(
+            f"From age {future.open_age}, a cohort keeps the rate of the year in which it reached "
+            f"that age. The Lee-Carter fit counts lives to age {MAX_AGE}: to match its prices, "
+            f"give max_age {MAX_AGE} (--max-age)."
+        )
     lines += warning_lines(future, notes + _reach_in_words(future, chosen))
     lines += [("synthetic", "yes")] * fit.record.data.synthetic
     if chosen.values != "rate":

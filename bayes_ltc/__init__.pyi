@@ -23,6 +23,7 @@ from .posterior.fit import load as load
 from .posterior.published import published as published
 from .posterior.summary import summarise as summarise
 from .pricing.in_force.valuation import value as value
+from .pricing.loss_ratio import loss_ratio as loss_ratio
 from .pricing.portfolio import portfolio as portfolio
 from .pricing.portfolio import risk_measures as risk_measures
 from .pricing.premiums import cash_flows as cash_flows
@@ -45,6 +46,8 @@ from .readers.panels import read_panel as read_panel
 from .readers.surfaces import read_surfaces as read_surfaces
 from .readers.yield_curves import read_yield_curve as read_yield_curve
 from .reporting import plots as plots
+from .reporting.export import export as export
+from .reporting.rate_book import rate_book as rate_book
 from .reporting.report import report as report
 from .spec.analysis import Analysis as Analysis
 from .spec.basis import Basis as Basis

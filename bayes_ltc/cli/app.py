@@ -20,8 +20,10 @@ from bayes_ltc.cli import (
     data,
     demo,
     fit,
+    loss_ratio,
     pricing,
     projection,
+    rates,
     report,
     run,
 )
@@ -113,6 +115,8 @@ _register("Project", projection.project, projection.life_table)
 _register("Project", projection.forecast, projection.sullivan)
 _register("Price", pricing.price, pricing.cash_flows, pricing.reserves)
 _register("Price", pricing.histories, pricing.variance, pricing.portfolio)
+_register("Price", loss_ratio.loss_ratio)
+_register("Tables", rates.export, rates.rate_book)
 _register("Report", report.report)
 _register("Analysis files", run.run, run.study)
 

@@ -8,11 +8,12 @@ from typing import Any
 from bayes_ltc.comparison.evidence import MissingData, check_fit, own_data, reopened, stored_cells
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit, raise_warnings
+from bayes_ltc.pricing.in_force.result import Valuation
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.reporting.blocks import Finding, Section
 from bayes_ltc.reporting.page import write_page
 from bayes_ltc.reporting.policy_wording import stress_in_words
-from bayes_ltc.reporting.report_inputs import Subject, default_lives
+from bayes_ltc.reporting.report_inputs import Subject, data_name, default_lives
 from bayes_ltc.reporting.sections.answer import answer
 from bayes_ltc.reporting.sections.checks import checks
 from bayes_ltc.reporting.sections.crosscheck import crosscheck
@@ -24,8 +25,11 @@ from bayes_ltc.reporting.sections.rerun import rerun
 from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
 from bayes_ltc.reporting.sections.uncertainty import uncertainty
 from bayes_ltc.reporting.sections.variants import variants
+from bayes_ltc.reporting.valuation import answer as valuation_answer
+from bayes_ltc.reporting.valuation import block, figures, method
+from bayes_ltc.reporting.valuation.runs import Valued
 from bayes_ltc.spec.basis import Basis
-from bayes_ltc.spec.errors import InputError, ResultWarning
+from bayes_ltc.spec.errors import InputError, ResultWarning, listing
 from bayes_ltc.spec.lives import Lives, as_list
 from bayes_ltc.spec.policies import Policies
 from bayes_ltc.tables.atomic import check_writable
@@ -72,7 +76,7 @@ def _flags(subject: Subject) -> list[str]:
     elif subject.data is not None and subject.data.info.synthetic:
         flags.append("SYNTHETIC DATA were used in the fit checks.")
     if stress:
-        flags.append(f"STRESSED BASIS. Expectancies and premiums have {stress_in_words(stress)}.")
+        flags.append(f"STRESSED BASIS. Every figure has {stress_in_words(stress)}.")
     return flags
 
 
@@ -107,8 +111,50 @@ def sections_of(subject: Subject) -> list[Section]:
     return [first, *body, limitations(subject), rerun(subject)]
 
 
+def _valuation_sections(valued: Valued) -> list[Section]:
+    subject = valued.subject
+    return [
+        valuation_answer.answer(valued, _cautions(subject)),
+        block.block_and_account(valued),
+        block.basis_and_terms(valued),
+        *figures.groups(valued),
+        figures.cash_flows(valued),
+        figures.value_at_risk(valued),
+        figures.stresses(valued),
+        figures.largest_policies(valued),
+        method.method(valued),
+        limitations(subject),
+        method.rerun(valued),
+    ]
+
+
+def _report_valuation(
+    result: Valuation, path: str | Path, title: str | None, sheets: Path | None
+) -> None:
+    source = result.in_force.info.source
+    check_writable(
+        path, sheets, inputs=[*result.fit.record.files, *([source.path] if source else [])]
+    )
+    valued = Valued(result)
+    # `value` has raised these already.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        sections = _valuation_sections(valued)
+    flags = _flags(valued.subject)
+    if valued.block.info.synthetic:
+        flags.append("SYNTHETIC POLICIES. This is no real insurer's block.")
+    write_page(
+        title or f"Valuation at {valued.date}",
+        sections,
+        path,
+        subtitle=f"Policies in {data_name(valued.block.info)}. {valued.subject.source}",
+        flags=flags,
+        workbook=sheets,
+    )
+
+
 def report(
-    fit: Fit,
+    fit: Fit | Valuation,
     path: str | Path,
     *,
     lives: Lives | None = None,
@@ -124,7 +170,9 @@ def report(
     Parameters
     ----------
     fit
-        A multi-state or Lee-Carter fit, a published set or a table of rates.
+        A multi-state or Lee-Carter fit, a published set or a table of rates. Or the result of
+        `value`, for a valuation report: it has its own policies and basis, and is valued again
+        under each stress.
     path
         The page to write, ending in ``.html``.
     lives
@@ -145,8 +193,16 @@ def report(
     basis
         ``interest``, ``stress``, ``trend_years`` and the rest: see `Basis`.
     """
-    check_fit(fit)
     sheets = workbook_path(path, workbook)
+    if isinstance(fit, Valuation):
+        given = {"lives": lives, "policies": policies, "compare_with": compare_with or None}
+        if unused := [k for k, v in (given | {"data": data} | basis).items() if v is not None]:
+            raise InputError(
+                f"a valuation has its own policies and basis, so leave out {listing(unused)}"
+            )
+        _report_valuation(fit, path, title, sheets)
+        return
+    check_fit(fit)
     check_writable(path, sheets, inputs=fit.record.files)
     if fit.record.kind == "prior":
         raise InputError("a report needs a fit to data or a published set, not draws from a prior")

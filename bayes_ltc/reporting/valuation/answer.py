@@ -1,0 +1,99 @@
+"""The first screen of a valuation: the reserves, how far to trust them, and the warnings."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes_ltc.reporting.blocks import Finding, Findings, Section, Table
+from bayes_ltc.reporting.labels import in_words
+from bayes_ltc.reporting.numbers import alike, amount, estimate, estimate_cell, fixed, percent
+from bayes_ltc.reporting.policy_wording import interest_in_words
+from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
+
+NOT_VALUED = "invalid"
+IN_FORCE = ("active", "claim")
+
+
+def policies(number: float) -> str:
+    return f"{number:,.10g} {'policy' if number == 1 else 'policies'}"
+
+
+def _left_out(valued: Valued) -> Finding:
+    subject, fit = valued.subject, valued.result.fit
+    shocks = getattr(fit.model, "variant", "frailty") == "frailty"
+    sources = {
+        "the uncertainty of the rates' parameters": not subject.without_parameter_risk,
+        "future shocks to the rates": shocks,
+    }
+    held = [name for name, counted in sources.items() if counted and valued.varies]
+    missing = [name for name in sources if name not in held]
+    missing += ["chance between lives (see Value at risk)", "error in the model"]
+    missing += ["any change in interest, lapses or utilisation"]
+    start = (
+        f"They hold {in_words(held)}. They leave" if held else "There are none. The figures leave"
+    )
+    status = "caution" if subject.without_parameter_risk or not held else "for info"
+    return Finding("Intervals", status, f"{start} out {in_words(missing)}.")
+
+
+def _largest_stress(valued: Valued) -> Finding:
+    stressed = {name: run for name, run in valued.runs.items() if name != BASE}
+    name = max(stressed, key=lambda each: stressed[each].change)
+    run, base = stressed[name], valued.runs[BASE].total()["mean"]
+    if run.change <= 0:
+        return Finding("Largest stress", "for info", "None of the stresses raises the reserve.")
+    share = f" ({percent(run.change / base, 1, signed=True)})" if base > 0 else ""
+    rise, total = amount(run.change, run.change_error), estimate(run.total(), "amount")[0]
+    text = f"{name} ({run.shocks}) raises the reserve by {rise}{share}, to {total}."
+    return Finding("Largest stress", "for info", text)
+
+
+def _extract(valued: Valued, counts: pd.Series) -> Finding:
+    rest = counts.drop(list(IN_FORCE), errors="ignore")
+    if rest.empty:
+        return Finding("Extract", "pass", "Every policy in the extract is in force and valued.")
+    text = ""
+    if invalid := rest.get(NOT_VALUED):
+        text = (
+            f"The reserve is incomplete: it leaves out {policies(invalid)} with invalid records. "
+        )
+    if ended := [f"{n:,.10g} {status}" for status, n in rest.items() if status != NOT_VALUED]:
+        text += f"No reserve is held for policies no longer in force: {in_words(ended)}."
+    return Finding("Extract", "fail" if invalid else "for info", text.strip())
+
+
+def answer(valued: Valued, warned: Sequence[Finding]) -> Section:
+    result, totals = valued.result, valued.runs[BASE].totals
+    counts = result.policies.groupby("status", observed=True)["count"].sum()
+    numbers = [counts.get(status, 0) for status in IN_FORCE]
+    rounded = alike(totals[totals["quantity"].isin([*RESERVES, "benefits", "premiums"])])
+    rows = {row["quantity"]: row for row in rounded.to_dict("records")}
+    mean, interval = estimate(rows["reserve"], "amount")
+    lead = (
+        f"At {valued.date} the reserve for {policies(sum(numbers))} in force is {mean}"
+        + f" ({valued.interval} interval {interval})" * bool(interval)
+        + f": benefits worth {estimate(rows['benefits'], 'amount')[0]} less premiums worth "
+        f"{estimate(rows['premiums'], 'amount')[0]}, at {interest_in_words(result.basis.interest)}."
+    )
+    shown = pd.DataFrame(
+        {
+            name: [estimate_cell(rows[quantity], "amount"), fixed(number, 0)]
+            for (quantity, name), number in zip(
+                RESERVES.items(), [*numbers, sum(numbers)], strict=True
+            )
+        }
+    )
+    shown.insert(0, "", ["Reserve", "Policies"])
+    note = (
+        f"Means above {valued.interval} intervals. "
+        * valued.varies
+        + "In the currency of the benefits, with no margin for risk or expenses. Claims include "
+        "those still in their waiting period. Rounded figures need not add up."
+    )
+    fit = result.fit
+    findings = [_left_out(valued), _largest_stress(valued), _extract(valued, counts), *warned]
+    if fit.record.diagnostics:
+        findings.append(Finding("Convergence", "pass" if fit.converged else "fail", fit.verdict))
+    findings.sort(key=lambda each: each.status != "fail")
+    table = Table(f"Reserves at {valued.date}", shown, totals, note, 1)
+    return Section("The valuation", [lead, table, Findings(findings)])

@@ -1,0 +1,90 @@
+"""The report of a block in force."""
+
+import numpy as np
+import pytest
+
+import bayes_ltc as bl
+from bayes_ltc.datasets.in_force import DATE, extract
+
+TERMS = {"lapse_rate": [0.04, 0.01], "utilisation": 0.8}
+
+
+@pytest.fixture(scope="module")
+def block(tmp_path_factory):
+    policies = extract(12, seed=3)
+    policies.loc[0, "id"] = "=1+1"
+    policies["region"] = policies["region"].replace("east", "<script>east</script>")
+    path = tmp_path_factory.mktemp("block") / "policies.csv"
+    policies.to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def valued(block):
+    fit = bl.published("li-2017", "frailty", draws=20)
+    return lambda **more: bl.value(fit, block, DATE, **{"by": "region", "terms": TERMS} | more)
+
+
+@pytest.fixture(scope="module")
+def page(write, valued):
+    return write(valued())
+
+
+def test_the_first_screen_has_the_reserves_and_what_they_leave_out(page, valued):
+    first = page.text.partition("The block")[0]
+    assert "At 1 January 2026 the reserve for 12 policies in force is" in first
+    assert "They leave out the uncertainty of the rates' parameters" in first
+    assert "leans on decades of extrapolated trend" in first
+    assert "SYNTHETIC POLICIES" in first
+    totals = page.sheet("Reserves at 1 January 2026").set_index("quantity")["mean"]
+    assert totals["reserve"] == pytest.approx(valued()["reserve"].mean().item())
+
+
+def test_the_parts_add_up_to_the_reserve_under_every_stress(page):
+    def sums(sheet, quantity):
+        rows = page.sheet(sheet).query("quantity == @quantity")
+        return rows.groupby("stress", sort=False)["mean"].sum()
+
+    totals = sums("Reserves under stress", "reserve")
+    names = ["None", "Longevity", "Mortality", "Disability", "Interest", "Lapse", "Trend"]
+    assert list(totals.index) == names
+    np.testing.assert_allclose(sums("Totals by group", "reserve"), totals)
+    np.testing.assert_allclose(sums("Cash flows by calendar year", "present_value"), totals)
+    columns = ["reserve", *(f"reserve_{name.lower()}_stress" for name in names[1:])]
+    np.testing.assert_allclose(page.sheet("Policies")[columns].sum(), totals, rtol=1e-6)
+    assert f"Largest stress {totals.idxmax()} (" in page.text
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("Disability", {"stress": "disability"}),
+        ("Lapse", {"terms": TERMS | {"lapse_rate": [0.02, 0.005]}}),
+        ("Trend", {"trend_years": 25}),
+    ],
+)
+def test_a_stress_is_the_valuation_on_that_basis(page, valued, name, change):
+    shown = page.sheet("Policies")[f"reserve_{name.lower()}_stress"]
+    np.testing.assert_allclose(shown, valued(**change).policies["reserve"])
+
+
+def test_terms_are_in_words_and_text_stays_text(page):
+    assert "4%, 1% by policy year, the last for ever" in page.text
+    assert "80% of the benefit" in page.text
+    assert page.sheet("Policies")["id"][0] == "=1+1"
+    assert "<script>" not in page.source
+    assert "<script>east</script>" in page.text
+
+
+def test_the_script_makes_the_same_valuation(page, block, monkeypatch):
+    monkeypatch.chdir(block.parent)
+    made = {}
+    exec(page.code[-1].rpartition("bl.report")[0], made)
+    np.testing.assert_allclose(
+        made["result"].policies["reserve"], page.sheet("Policies")["reserve"]
+    )
+
+
+def test_a_valuation_takes_no_other_basis(valued, tmp_path):
+    with pytest.raises(bl.InputError, match="leave out interest"):
+        bl.report(valued(), tmp_path / "v.html", interest=0.05)

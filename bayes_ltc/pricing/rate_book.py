@@ -31,7 +31,7 @@ def _values(future: Future, life: Life, streams: Sequence[Stream], years: int) -
             used = longest - (stream.limit_months or 0)
             way = stream._replace(limit_months=longest), Start(state, used=used)
         passes[stream.pooled or stream.offset_months is not None][stream] = way
-    found = {}
+    found: Values = {}
     for ways in passes.values():
         own, starts = (list(dict.fromkeys(each)) for each in zip(*ways.values(), strict=True))
         values = values_by_start(future, life, own, starts, years)

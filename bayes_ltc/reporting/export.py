@@ -184,7 +184,12 @@ def export(
         ``probability``. The first rows of ``about`` say what the table is, with the fit's warnings.
     """
     future = future_of(fit, basis)
-    asked = {"values": values, "decrements": decrements, "quantiles": quantiles, "sexes": sexes}
+    asked: dict[str, Any] = {
+        "values": values,
+        "decrements": decrements,
+        "quantiles": quantiles,
+        "sexes": sexes,
+    }
     asked |= {"scenarios": scenarios, "ages": ages, "years": years, "covariates": covariates or {}}
     chosen, lives = settled(future, Export.from_dict(asked))
     with protecting(fit.record.files):

@@ -66,7 +66,9 @@ def _plans(policy: Policy, axes: dict[str, Any]) -> list[Policy]:
 
 
 def _column(life: Life, plan: Policy) -> _Column:
-    parts = {"Sex": (life.sex, life.sex.capitalize())} if life.sex else {}
+    parts: dict[str, tuple[str, str]] = (
+        {"Sex": (life.sex, life.sex.capitalize())} if life.sex else {}
+    )
     if isinstance(plan, CareContract):
         period = "lifetime", "Lifetime"
         if months := plan.limit_months:

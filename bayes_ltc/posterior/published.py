@@ -17,6 +17,7 @@ from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
 from bayes_ltc.spec.models import PRESETS
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.rate_files import TABLE, split_name
 
 _ORIGIN = 1998
 _MIDPOINT = (
@@ -124,7 +125,12 @@ def published(name: str, variant: str | None = None, *, draws: int = 4000) -> Fi
 
 
 def open_fit(name: str | Path) -> Fit:
-    """A fit file, or ``published:SET/VARIANT``."""
+    """A fit file, ``published:SET/VARIANT`` or ``table:FILE``."""
+    if str(name).startswith(TABLE):
+        from bayes_ltc.posterior.rate_files import read_rates
+
+        path, settings = split_name(str(name))
+        return read_rates(path, **settings)
     if not str(name).startswith("published:"):
         return load(name)
     which, _, variant = str(name).removeprefix("published:").partition("/")

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.rate_files import files_behind
 
 type Paths = Iterable[str | Path | None]
 
@@ -21,7 +22,8 @@ _protected: ContextVar[tuple[str | Path | None, ...]] = ContextVar("protected", 
 @contextmanager
 def protecting(inputs: Paths) -> Iterator[None]:
     """Within the block, nothing is written over these files, or over the data in these folders."""
-    token = _protected.set((*_protected.get(), *inputs))
+    files = (file for name in inputs if name for file in files_behind(name))
+    token = _protected.set((*_protected.get(), *files))
     try:
         yield
     finally:

@@ -17,6 +17,19 @@ type Rows = list[list[Any]]
 type Merged = list[tuple[Cell, Cell]]
 
 
+def sheet_names(path: Path) -> list[str]:
+    """None if the file is not a workbook that opens: reading it then says why."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    if not path.is_file():
+        return []
+    try:
+        with path.open("rb") as file:
+            return CalamineWorkbook.from_filelike(file).sheet_names
+    except (CalamineError, OSError):
+        return []
+
+
 def _choose_sheet(book: Any, name: str, sheet: str | None, known: Collection[str]) -> str:
     if sheet is not None:
         matching = [each for each in book.sheet_names if fold(each) == fold(sheet)]

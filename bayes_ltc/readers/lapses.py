@@ -33,5 +33,7 @@ def read_lapses(path: str | Path) -> tuple[float, ...]:
             f"the lapse rates of {cells.name} must be from 0 to 1: write 5% as 0.05, or put % in "
             "the header"
         )
-    yearly = frame["value"].where(frame["years"] == 1, 1 - (1 - frame["value"]) ** (1 / frame["years"]))
+    yearly = frame["value"].where(
+        frame["years"] == 1, 1 - (1 - frame["value"]) ** (1 / frame["years"])
+    )
     return tuple(np.repeat(yearly * part.multiplier, ((stop - start) // 12).astype(int)).tolist())

@@ -49,7 +49,9 @@ class Gridder:
                 f"there is no rate for the {axis} {listing(lacking)}. Fill in each, or give "
                 + option("interpolate", True)
             )
-        self.account.note(f"Between its {axis}s, the rates of {self.name} are interpolated in logs.")
+        self.account.note(
+            f"Between its {axis}s, the rates of {self.name} are interpolated in logs."
+        )
         if not (first["interpolate"] or first["central_ages"]):
             self.account.doubt(
                 f"The ages of {self.name} are {steps[0]:g} years apart, and are read as single "
@@ -108,9 +110,9 @@ class Gridder:
         if (near % 1).any():
             self.account.note(f"The intensities of {self.name} are averaged over whole months.")
         means = {
-            first: rates.loc[:, own > 0].mul(own[own > 0] / own[own > 0].sum()).sum(
-                axis=1, skipna=False
-            )
+            first: rates.loc[:, own > 0]
+            .mul(own[own > 0] / own[own > 0].sum())
+            .sum(axis=1, skipna=False)
             for first, own in zip(firsts, shares, strict=True)
         }
         return pd.DataFrame(means)

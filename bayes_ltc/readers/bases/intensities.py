@@ -53,7 +53,9 @@ def _logarithms(matrices: np.ndarray) -> np.ndarray:
 
 
 def _matrices(cells: pd.DataFrame, account: Account) -> pd.DataFrame:
-    other = f"If they are the chances of each first move, give {option('probabilities', 'decrement')}"
+    other = (
+        f"If they are the chances of each first move, give {option('probabilities', 'decrement')}"
+    )
     _refuse(cells, cells["start"].notna(), f"rates by duration have no transition matrix. {other}")
     states = pd.Index(pd.concat([cells["from"], cells["to"]]).unique())
     group, diagonal = _by(cells, "years").to_numpy(), np.arange(len(states))

@@ -134,7 +134,9 @@ def _keys(table: Table, axes: dict[str, str], part: RatePart) -> pd.DataFrame:
         found = _whole(table, axes[axis], part.age_width, MAX_AGE)
         keys[axis], keys[f"last_{axis}"] = found["first"], found["last"]
         if re.search("nearest|anb", axes[axis]):
-            table.note(f"The rate at age x nearest birthday in {table.name} is used from x to x + 1.")
+            table.note(
+                f"The rate at age x nearest birthday in {table.name} is used from x to x + 1."
+            )
     return keys
 
 

@@ -21,6 +21,7 @@ from .inference.multistate.priors import prior_fit as prior_fit
 from .posterior.fit import Fit as Fit
 from .posterior.fit import load as load
 from .posterior.published import published as published
+from .posterior.rate_files import read_rates as read_rates
 from .posterior.summary import summarise as summarise
 from .pricing.in_force.valuation import value as value
 from .pricing.loss_ratio import loss_ratio as loss_ratio

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,11 +80,11 @@ class _Counters:
     def _at(self, stay: Stay, run: int, left: _Months | None, owed: _Months | None) -> Node:
         return Node(stay, min(run, self.served - (not self.disabled[stay.state])), left, owed)
 
-    def arrivals(self, node: Node, stay: Stay) -> list[tuple[float, Node]]:
-        """The nodes at the next month end, before any payment, with the share that reaches each."""
-        disabled = self.disabled[stay.state]
+    def arrivals(self, node: Node) -> list[tuple[float, Node]]:
+        """A new stay with last month's counters, as shares of nodes before any payment."""
+        disabled = self.disabled[node.stay.state]
         run = node.run + 1 if disabled else node.run * self.stream.wait_once
-        after = self._at(stay, run, node.left, node.owed)
+        after = self._at(node.stay, run, node.left, node.owed)
         if disabled and self.odd and run == self.served - 1:
             return [(self.odd, after), (1 - self.odd, after._replace(run=self.served))]
         return [(1.0, after)]
@@ -149,8 +149,21 @@ def _chain(
             balances.add((node.left, node.owed))
         return places[node]
 
+    @cache
+    def onward(stay: Stay, *counts: Any) -> list[tuple[tuple[int, ...], tuple[float, float]]]:
+        """The rest of each move into a stay, which is the same from every stay."""
+        found = []
+        for share, after in counters.arrivals(Node(stay, *counts)):
+            part, counted = counters.pay(after)
+            pays = {"annuity": 1.0, "care": part}.get(stream.kind, 0.0) * stream.amounts[stay.state]
+            targets = place(after if stream.starts else counted), place(counted)
+            found.append(((not disabled[stay.state], *targets), (share, share * pays)))
+        return found
+
+    steps_from = cache(bands.steps)
     first = [place(counters.first(Start(*start))) for start in starts]
-    moves, values = [], []
+    moves: list[tuple[int, ...]] = []
+    values = []
     for origin, node in enumerate(nodes):
         if len(balances) > _MOST_BALANCES + len(starts):
             raise InputError(
@@ -158,17 +171,14 @@ def _chain(
                 f"{_MOST_BALANCES:,} different balances, too many to value exactly: give the "
                 "states benefits in a simple ratio, such as 3000 and 4500, or a smaller limit"
             )
-        steps = bands.steps(node.stay)
+        steps, counts = steps_from(node.stay), node[1:]
         if stream.kind == "death":
             moves.append((origin, steps[0].row, -1, False, origin, origin))
             values.append((0.0, counters.on_death(node)))
         for row, column, stay in steps if node.owed != 0 else []:
-            for share, after in counters.arrivals(node, stay):
-                part, counted = counters.pay(after)
-                pays = {"annuity": 1.0, "care": part}.get(stream.kind, 0.0)
-                targets = place(after if stream.starts else counted), place(counted)
-                moves.append((origin, row, column, not disabled[stay.state], *targets))
-                values.append((share, share * pays * stream.amounts[stay.state]))
+            for ending, value in onward(stay, *counts):
+                moves.append((origin, row, column, *ending))
+                values.append(value)
     indices = np.array(moves, dtype=np.int64).T.copy()
     shares, amount = np.array(values, dtype=float).T.copy()
 

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_ltc as bl
@@ -13,6 +14,7 @@ from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.streams import discount_factors
 from bayes_ltc.pricing.valuation import issue_values, streams_of
 from bayes_ltc.projection.results import future_of
+from bayes_ltc.reporting.policy_wording import policy_in_words
 from bayes_ltc.spec.errors import InputError
 from tests.made_up import banded, constant_rates
 
@@ -253,3 +255,33 @@ def test_what_cannot_be_exact_is_refused():
         bl.price(long_claims, HEALTHY, bl.LTC(waiting_days=60))
     with pytest.raises(InputError, match="wait_once"):
         bl.price(long_claims, HEALTHY, bl.LTC(wait_once=True))
+
+
+def test_a_portfolio_is_the_sum_of_its_policies(fit):
+    level = {"premium": "level", "premium_frequency": "yearly"}
+    rows = [
+        {"monthly_benefit": 2000, "waiting_days": 45, "benefit_pool": 50_000, "utilisation": 0.8},
+        {"monthly_benefit": 4000, "waiting_days": 45, "benefit_pool": 50_000, "utilisation": 0.8},
+        {"monthly_benefit": 1000, "waiting_days": 90, "wait_once": True, **LESS_CARE},
+        {"monthly_benefit": 5000, "waiting_days": 90, "wait_once": True, **LESS_CARE},
+        {"monthly_benefit": 3000, "waiting_days": 0, "death_benefit": 7000},
+        {"monthly_benefit": 3000, "waiting_days": 0, "death_benefit": 9000, **level},
+    ]
+    policies = [bl.LTC(**row) for row in rows]
+    benefits = [p.replace(premium="single", premium_frequency="monthly") for p in policies]
+    values = [premium(fit, HEALTHY, policy) for policy in benefits]
+    book = pd.DataFrame(rows).assign(age=80, max_age=100)
+    book["monthly_premium"] = [0] * 5 + [premium(fit, HEALTHY, policies[-1]) / 12]
+    found = bl.portfolio(fit, book)["expected_liability"].mean().item()
+    assert found == pytest.approx(sum(values[:-1]), rel=1e-9)
+
+
+def test_a_report_words_every_term():
+    policy = bl.LTC(daily_benefit=150, premium="level", premium_frequency="yearly", **TOGETHER[1])
+    assert policy_in_words(policy.replace(lapse_rate=[0.06, 0.03, 0.01])) == (
+        "150 a day while disabled, of which 60% is drawn, after a wait of 45 days served once in a "
+        "lifetime, for at most 5 months of the full benefit in all; 25,000 on death, less the care "
+        "paid; lapses by policy year of 6%, 3%, then 1% from year 3; level yearly premiums, waived "
+        "on claim"
+    )
+    assert "pool of 20,000 whose balance is indexed" in policy_in_words(bl.LTC(**TOGETHER[0]))

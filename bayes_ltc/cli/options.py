@@ -1,6 +1,5 @@
 """Options that several commands share, in groups, and the specifications made from them."""
 
-import contextlib
 import dataclasses
 import functools
 import inspect
@@ -281,9 +280,6 @@ class PolicyOptions:
         terms = given(self)
         for name in terms.keys() & {"monthly_benefit", "daily_benefit", "monthly_annuity"}:
             terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
-        if "lapse_rate" in terms:
-            with contextlib.suppress(ValueError):  # Anything else is a file's name.
-                terms["lapse_rate"] = [float(rate) for rate in terms["lapse_rate"].split(",")]
         return terms
 
     def policies(self, fit: "Fit") -> "list[Policy]":

@@ -1,6 +1,8 @@
 """Insurance contracts."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -46,9 +48,22 @@ def _not_negative(value: float | dict[str, float]) -> float | dict[str, float]:
     return value
 
 
+def _written_lapses(text: str) -> Sequence[float]:
+    """Rates between commas, or those in a file. The policy keeps the rates, not the file's name."""
+    if "%" in text and not Path(text).exists():
+        raise ValueError(f"give it as a fraction: 0.05 for 5%, not {text}")
+    with contextlib.suppress(ValueError):
+        return [float(rate) for rate in text.split(",")]
+    from bayes_ltc.readers.lapses import read_lapses
+
+    return read_lapses(text)
+
+
 def _lapse_rates(value: Any, one: Callable[[Any], Any]) -> float | tuple[float, ...]:
     """Equal schedules get one spelling, and a mistake is reported once, by its year."""
-    given = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, str | Path):
+        value = _written_lapses(str(value))
+    given = list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
     if isinstance(value, Mapping) or not given:
         raise ValueError("give a rate, or a list with one for each policy year from the first")
     rates = []
@@ -83,7 +98,7 @@ class Contract(Spec):
         Benefits are paid only after the deferral and within the term, both counted from issue.
     lapse_rate
         The annual chance of lapsing while not disabled, or a list of them by policy year, of which
-        the last holds for ever. A lapse pays nothing.
+        the last holds for ever, or a table or XTbML file of them. A lapse pays nothing.
     death_benefit
         Paid at the end of the month of death. It does not rise with inflation.
     expense_loading

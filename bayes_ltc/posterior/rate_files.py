@@ -17,7 +17,7 @@ def read_rates(path: Source, **settings: Any) -> Fit:
     path
         A table with ``from``, ``to``, ``age``, and ``rate`` (an annual intensity) or
         ``probability``, and optionally ``sex``, ``year`` and ``duration_months``; a wide form of
-        it; a mortality table; an XTbML file; or a TOML basis that lists such files as ``[[rates]]``.
+        it; a mortality table; an XTbML file; or a TOML basis of such files, as ``[[rates]]``.
     beyond
         At an age or year that the table lacks, ``"refuse"``, or ``"hold"`` its end value.
     model, name, credit, qualifying_months
@@ -37,7 +37,7 @@ def read_rates(path: Source, **settings: Any) -> Fit:
     table, scenario, quantile, where
         Which of an XTbML file's tables, from 1, or which rows, as in ``where={"smoker": "no"}``.
     settings
-        Also ``columns``, ``states``, ``sheet``, ``time_unit``, ``age_width`` and the rest of a layout.
+        Also ``columns``, ``states``, ``sheet``, ``time_unit``, ``age_width`` and the like.
     """
     given = read_basis(path, settings)
     fit = table_fit(given.graph, given.table, given.info)

@@ -12,7 +12,7 @@ from bayes_ltc.spec.rate_files import RatePart, split_name
 
 
 def read_lapses(path: str | Path) -> tuple[float, ...]:
-    """The share that lapses in each policy year, from the first. ``FILE#table=2`` gives settings."""
+    """The share that lapses in each policy year, from the first. ``FILE#table=2`` adds options."""
     file, settings = split_name(str(path))
     part = RatePart.from_dict({"file": file, "values": "probabilities"} | settings)
     cells = read_cells(part, Account(DataInfo()))

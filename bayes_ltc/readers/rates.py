@@ -1,6 +1,7 @@
 """Given tables of rates, from one file or several, as annual intensities on a full grid."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ def _years(cells: Cells, part: RatePart, account: Account) -> pd.Series:
     frame = cells.frame
     starts = np.unique(frame["start"][np.isfinite(frame["start"])])
     if part.period == "band":
-        following = frame["start"].map(dict(zip(starts[:-1], starts[1:], strict=True)))
+        following = frame["start"].map(dict(pairwise(starts)))
         years = (frame["stop"].fillna(following) - frame["start"]) / 12
         if len(starts) > 1:
             years = years.mask(years.isna() & np.isfinite(frame["start"]), np.diff(starts)[-1] / 12)
@@ -173,7 +174,8 @@ def _rows(
             )
         if (highest := rows["rate"][~certain].max()) > _HIGHEST_RATE:
             raise gridder.refuse(
-                f"a rate of {highest:g} a year is too high. If per 1,000, give {option('per', 1000)}"
+                f"a rate of {highest:g} a year is too high. If per 1,000, give "
+                + option("per", 1000)
             )
         parts.append(rows.assign(**{"from": source, "to": to}))
     rows = pd.concat(parts, ignore_index=True)
@@ -246,7 +248,7 @@ def read_rate_cells(path: Source, **settings: Any) -> pd.DataFrame:
     Returns
     -------
     A row for each ``value``, as a fraction, with ``is_probability`` and the ``years`` that it is
-    for; and as far as the file has them, ``from``, ``to``, ``sex``, ``year``, ``age``, ``last_age``,
+    for; and where the file has them, ``from``, ``to``, ``sex``, ``year``, ``age``, ``last_age``,
     ``at_entry`` (whether that is the age at entry), and the months in the state from ``start`` to
     ``stop``. Ultimate rates start at infinity. ``attrs["notes"]`` says how the file was read.
     """

@@ -25,7 +25,7 @@ def _between(known: np.ndarray, rates: np.ndarray, wanted: np.ndarray) -> np.nda
 
 @dataclass
 class Gridder:
-    """``entered`` is whether any transition leads into the state, so that stays begin at any age."""
+    """``entered`` is whether any transition leads into the state, so stays begin at any age."""
 
     cells: pd.DataFrame
     account: Account

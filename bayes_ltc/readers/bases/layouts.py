@@ -205,12 +205,12 @@ def _sheet(table: Table, sheet: Label, part: RatePart, account: Account) -> pd.D
     if len(across) and header:
         raise InputError(f"{table.name} has durations both in {header} and across: keep one")
     timed = _durations(across, "", unit, table) if len(across) else pd.DataFrame()
-    if len(across) and "age" in axes and "entry" not in axes and not part.ages:
-        if "attained" not in axes["age"]:
-            account.doubt(
-                f"{table.name} has durations across, and its ages are read as attained ages. Say "
-                f"so with {option('ages', 'attained')}, or give 'entry' for ages at entry."
-            )
+    unsaid = "entry" not in axes and not part.ages and "attained" not in axes.get("age", "attained")
+    if len(across) and unsaid:
+        account.doubt(
+            f"{table.name} has durations across, and its ages are read as attained ages. Say "
+            f"so with {option('ages', 'attained')}, or give 'entry' for ages at entry."
+        )
     blocks = []
     for name, label in labels.items():
         values = numbers(table, name, blank=True, lowest=0)

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -17,11 +18,12 @@ class InForce:
     ----------
     table
         One row a policy in force, or a ``count`` of like ones: ``id`` (text), ``birth_date``,
-        ``issue_date``, ``claim_date`` (when the present state began; missing for a healthy life),
+        ``issue_date``, ``claim_date`` (when the present disability began; else missing),
         ``sex`` (missing if not given), ``state`` (the model's label), ``months_paid`` and
         ``count``; ``monthly_benefit`` and ``monthly_annuity`` as at issue, and ``monthly_premium``,
-        each 0 where it does not apply; ``contract``, a place in ``contracts``; and each of the
-        model's covariates as a number.
+        each 0 where it does not apply; ``contract``, a place in ``contracts``; ``used``, the months
+        of that contract's limit that are gone; ``death_benefit``, which multiplies that
+        contract's; ``max_age`` if the file has it; and each of the model's covariates as a number.
     contracts
         The distinct terms, with amounts of 1, which those of ``table`` multiply.
     labels
@@ -29,6 +31,8 @@ class InForce:
     ended
         The ``id``, ``count`` and ``status`` of the rows that are not valued: dead, lapsed, expired,
         exhausted, ended (for another reason) or invalid.
+    terms
+        Those given for the whole block.
     """
 
     date: datetime.date
@@ -36,4 +40,5 @@ class InForce:
     contracts: tuple[Policy, ...] = field(repr=False)
     labels: pd.DataFrame = field(repr=False)
     ended: pd.DataFrame = field(repr=False)
+    terms: dict[str, Any] = field(default_factory=dict)
     info: DataInfo = field(default_factory=DataInfo)

@@ -20,7 +20,7 @@ from bayes_ltc.data.episodes import (
 from bayes_ltc.data.pieces import ROUNDING
 from bayes_ltc.data.visits import firsts
 from bayes_ltc.readers.columns import life_columns
-from bayes_ltc.readers.stays.records import Records, renamed
+from bayes_ltc.readers.stays.records import Records, not_yet, renamed
 from bayes_ltc.readers.stays.stay_times import calendar_time, ends_of, stay_times
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.spec.states import DEATHS
@@ -187,7 +187,7 @@ def episodes_from(table: Table) -> Episodes:
     records = Records(table, account, "stays")
     records.drop_identical()
     stays = _moves(records).assign(id=people)
-    records.check_ended(end, records.not_yet(end) & stays["to"].isna())
+    records.check_ended(end, not_yet(table, end) & stays["to"].isna())
     stays = stays.join(stay_times(records, people))
     if (sex := life_columns.sexes(table, blank=True, unknown=True)) is not None:
         stays["sex"] = sex

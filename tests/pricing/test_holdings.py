@@ -56,7 +56,7 @@ def test_places_are_not_states_of_health():
 @pytest.mark.parametrize(
     ("columns", "doubt"),
     [
-        ({"lifetime_benefit": 100_000}, "looks like a term"),
+        ({"respite_benefit": 100_000}, "looks like a term"),
         ({"status": "On claim"}, "--column state=status"),
         ({"age": [80, 81], "waiting_months": [3, None]}, "waiting_months is blank in row 2"),
     ],

@@ -59,9 +59,9 @@ def test_bad_tables(saved, text, message):
         ("MaxDailyBenefit", "120", "monthly_benefit", 120 * 365.25 / 12),
         ("benefit per week", "700", "monthly_benefit", 100 * 365.25 / 12),
         ("annual_benefit", "36000", "monthly_benefit", 3000),
-        ("Elimination period (days)", "90", "waiting_months", 3),
-        ("deferred period weeks", "26", "waiting_months", 6),
-        ("waiting_months", "180 days", "waiting_months", 6),
+        ("Elimination period (days)", "90", "waiting_days", 90),
+        ("deferred period weeks", "26", "waiting_days", 182),
+        ("waiting_months", "180 days", "waiting_days", 180),
         ("waiting_months", "None", "waiting_months", 0),
         ("Benefit period (years)", "3", "limit_months", 36),
         ("benefit_years", "99", "limit_months", np.nan),
@@ -81,6 +81,15 @@ def test_bad_tables(saved, text, message):
         ("Count (thousands)", "0.5", "count", 500),
         ("lapse_pct", "0.5", "lapse_rate", 0.005),
         ("inflation", "None", "inflation", 0),
+        ("Elimination Period", "60 days", "waiting_days", 60),
+        ("Pool of money ($000)", "250", "benefit_pool", 250_000),
+        ("benefit_pool", "Unlimited", "benefit_pool", np.nan),
+        ("Utilization", "80%", "utilisation", 0.8),
+        ("utilisation", "1", "utilisation", 1),
+        ("Death Benefit Amt", "$10000", "death_benefit", 10_000),
+        ("wait_once", "Y", "wait_once", 1),
+        ("Annualized Premium", "1200", "monthly_premium", 100),
+        ("quarterly_premium", "300", "monthly_premium", 100),
     ],
 )
 def test_terms_in_other_units_and_words(saved, header, cell, field, value):
@@ -92,7 +101,7 @@ def test_terms_in_other_units_and_words(saved, header, cell, field, value):
 @pytest.mark.parametrize(
     ("columns", "cell", "field", "value"),
     [
-        ({"waiting_days": "x"}, 90, "waiting_months", 3),
+        ({"waiting_days": "x"}, 90, "waiting_days", 90),
         ({"limit_years": "x"}, 3, "limit_months", 36),
         ({"inflation_percent": "x"}, 5, "inflation", 0.05),
         ({"daily_benefit": "x"}, 12, "monthly_benefit", 365.25),
@@ -104,6 +113,37 @@ def test_the_advised_names_give_the_unit(columns, cell, field, value):
         policies = read_policies(frame, columns=dict.fromkeys(columns, header))
         assert policies[field].item() == pytest.approx(value)
         assert policies.attrs["doubts"] == []
+
+
+@pytest.mark.parametrize(
+    "cell", ["0.05;0.01", "5%, 1%", "5%,1%", "0.05,0.01", [0.05, 0.01], "0,05 0,01", "5 % | 1 %"]
+)
+def test_lapses_by_policy_year(cell):
+    frame = pd.DataFrame({"age": [65, 66, 67], "lapse_rate": [cell, "2%", None]})
+    assert read_policies(frame)["lapse_rate"].dropna().tolist() == [(0.05, 0.01), (0.02,)]
+
+
+@pytest.mark.parametrize("modes", [("A", "Semi-Annual", "Q", "M"), (1, 2, 4, 12), (12, 6, 3, 1)])
+def test_modal_premiums_are_level_ones(modes):
+    frame = pd.DataFrame({"age": 65, "Premium Mode": modes, "ModalPremium": [1200, 600, 300, 100]})
+    policies = read_policies(frame)
+    assert policies["premium_frequency"].tolist() == [
+        "yearly",
+        "half-yearly",
+        "quarterly",
+        "monthly",
+    ]
+    assert policies[["premium", "monthly_premium"]].to_numpy().tolist() == [["level", 100]] * 4
+
+
+def test_columns_in_days_fill_the_blanks_of_those_in_months(saved):
+    text = "age,waiting_months,waiting_days,monthly_benefit,daily_benefit\n65,6,,,48\n66,,20,900,\n"
+    policies = read_policies(saved(text))
+    np.testing.assert_allclose(
+        policies[["waiting_months", "waiting_days", "monthly_benefit"]],
+        [[6, np.nan, 1461], [np.nan, 20, 900]],
+    )
+    assert policies.attrs["doubts"] == []
 
 
 def test_a_named_column_keeps_the_unit_of_its_header(saved):

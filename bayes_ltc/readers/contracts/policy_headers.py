@@ -4,6 +4,7 @@ import difflib
 import itertools
 import re
 import shlex
+from collections.abc import Collection
 
 from bayes_ltc.readers.columns.units import scale_of, unit_of, words_of
 from bayes_ltc.readers.contracts.places import are_places
@@ -12,46 +13,65 @@ from bayes_ltc.spec.policies import PRODUCTS
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table, column_option
 
+IN_DAYS = {"daily_benefit": "monthly_benefit", "waiting_days": "waiting_months"}
+"""Terms whose columns are found as those of another, in another unit."""
+TERMS = tuple(dict.fromkeys(name for kind in PRODUCTS.values() for name in kind.model_fields))
 FIELDS = (
     *("state", "months_in_state", "year", "max_age", "count", "monthly_premium"),
-    *dict.fromkeys(name for kind in PRODUCTS.values() for name in kind.model_fields),
+    *(name for name in TERMS if name not in IN_DAYS),
 )
-_UNREAD = ("daily_benefit", "waiting_days", "wait_once", "benefit_pool", "utilisation")
-_UNREAD += ("death_benefit", "death_benefit_less_care", "premium_frequency")
-FIELDS = tuple(name for name in FIELDS if name not in _UNREAD)
 COLUMNS = ("age", "sex", "female", "male", *FIELDS)
 AMOUNTS = ("monthly_benefit", "monthly_annuity", "monthly_premium")
-RATES = ("inflation", "lapse_rate", "expense_loading", "profit_loading")
+SUMS = ("benefit_pool", "death_benefit")
+RATES = ("inflation", "lapse_rate", "utilisation", "expense_loading", "profit_loading")
+YES_OR_NO = ("waiver", "wait_once", "death_benefit_less_care")
 PERIODS = {
-    **dict.fromkeys(("waiting_months", "limit_months", "months_in_state"), "months"),
+    **dict.fromkeys(("waiting_months", "limit_months", "months_in_state", "months_paid"), "months"),
     **dict.fromkeys(("deferral_years", "term_years", "premium_years"), "years"),
 }
 
 _TIME = r"(?:day|week|month|year|yr|mth)s?"
-_PER = r"daily|weekly|monthly|yearly|annual|per (?:day|week|month|year|annum)"
+_PER = r"daily|weekly|monthly|quarterly|yearly|annual(?:i[sz]ed)?|per (?:day|week|month|year|annum)"
 _PERCENT = r"%|percent|pct"
 _MONEY_SCALES = {0.01: r"cents|pence", 1e6: r"mn|mio|(?:usd|eur|gbp)m"}
 _WITH_UNITS = {
     "count": r"counts?",
-    "monthly_benefit": r"benefits?",
+    "monthly_benefit": r"benefits?|ben",
     "monthly_annuity": r"annuity",
-    "monthly_premium": r"premiums?",
-    "waiting_months": r"(?:wait|waiting|elimination|elim|qualifying)(?: period)?|deferred period",
+    "monthly_premium": r"(?:gross )?(?:premiums?|prem)",
+    "waiting_months": r"(?:wait(?:ing)?|elim\w*|qualifying)(?: period)?|deferred period|ep",
     "limit_months": r"(?:benefit )?limit|benefit(?: period)?|bp",
     "months_in_state": r"state|on claim|claim duration",
+    "months_paid": r"(?:benefits? |claim )?(?:paid|used)(?: to date)?",
     "deferral_years": r"deferral(?: period)?",
     "term_years": r"(?:policy )?term",
-    "premium_years": r"premium (?:term|period)",
+    "premium_years": r"premium (?:paying |payment )?(?:term|period)",
     "inflation": r"inflation(?: rate)?",
     "lapse_rate": r"lapse(?: rate)?",
+    "utilisation": r"(?:benefit )?utili[sz]ation(?: rate| factor)?",
     "expense_loading": r"expense(?: loading)?",
     "profit_loading": r"profit(?: loading)?",
 }
 """What is left of a header that gives a field, once its unit is taken out."""
-_FILLERS = r"in|amount|amt|max|maximum|current|usd|eur|gbp"
+_WITHOUT_UNITS = {
+    "benefit_pool": r"(?:benefit )?pool(?: of money)?|lifetime benefit|benefit lifetime",
+    "death_benefit": r"death benefit",
+    "premium_frequency": r"(?:(?:premium|prem|pay|payment|billing) )(?:mode|freq(?:uency)?)|mode",
+    "wait_once": r"(?:wait|waiting|elimination|elim|ep)(?: period)? once",
+    "waiver": r"waiver of premium|premium waiver|wop",
+    "inflation_type": r"inflation (?:method|basis)",
+}
+_MODAL = r"(?:modal|instal+ment) (?:premium|prem)|premium (?:modal|instal+ment)"
+_FILLERS = r"in|amount|amt|max|maximum|current|curr|usd|eur|gbp"
+_AT_ISSUE = r"original|orig|initial|(?:at )?issue"
+_AS_NOW = r"current|curr|cur|inflated|indexed|attained|remaining|balance|today|now|latest"
 
 _SURE_SIGNS = {
     "limit_months": "limit|benefit period",
+    "benefit_pool": "pool",
+    "death_benefit": "death benefit",
+    "utilisation": "utili[sz]ation",
+    "premium_frequency": "premium mode|premium frequency",
     "inflation": "inflation|indexation",
     "monthly_benefit": "benefit",
     "monthly_annuity": "annuity",
@@ -73,7 +93,10 @@ _SIGNS = {
     "count": r"^(?:n|(?:.* )?(?:policies|lives|contracts|insureds)|num|freq|frequency|weight|qty)$",
     "monthly_benefit": r"^(?:amount|cover|coverage|dba?|m[dm]b|sum (?:insured|assured))$",
     "waiting_months": r"^(?:ep|elim.*|deductible.*)$",
-    "limit_months": rf"^(?:bp|pool.*|max(?:imum)? {_TIME}|lifetime max.*)$",
+    "limit_months": rf"^(?:bp|max(?:imum)? {_TIME})$",
+    "benefit_pool": r"^(?:lifetime max.*|max(?:imum)? lifetime.*|policy max.*)$",
+    "death_benefit": r"^(?:face(?: amount| value)?|db|rop|return of .*)$",
+    "premium_frequency": r"\b(?:mode|billing)\b",
     "inflation": r"\b(?:cola|escalation|increase|indexed|bio|infl)\b",
     "months_in_state": r"^(?:(?:claim )?duration.*|.* on claim|claim (?:start )?date)$",
     "state": r"^(?:(?:claim|policy|health|care) )?status$|^(?:on claim|disabled|claimant)$",
@@ -85,19 +108,21 @@ _OTHER_THINGS = re.compile(
 """Ordinary columns whose names are near to a field's."""
 
 
-def _spaced(header: str) -> str:
+def spaced(header: str) -> str:
     return " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
 
 
 def _unit(field: str, header: str) -> str | None:
-    words = _spaced(header)
+    words = spaced(header)
     if field in RATES:
         if re.search(_PERCENT, words):
             return "percent"
         return "fraction" if "fraction" in words else None
     per = re.search(_PER, words)
     if field in AMOUNTS:
-        return unit_of(per[0].replace("yearly", "years")) if per else None
+        if per and per[0] == "quarterly":
+            return "quarters"
+        return unit_of(re.sub("yearly|annual.*", "years", per[0])) if per else None
     return None if per or field not in PERIODS else unit_of(words)
 
 
@@ -113,7 +138,7 @@ def _word_scale(word: str) -> float:
 
 def _scale_words(header: str) -> list[str]:
     # A lone m is millions only beside a money sign: (M) may be monthly, or male.
-    return _spaced(re.sub(r"(?i)(?:[$€£¥]|usd|eur|gbp) ?mm?\b", " million", header)).split()
+    return spaced(re.sub(r"(?i)(?:[$€£¥]|usd|eur|gbp) ?mm?\b", " million", header)).split()
 
 
 def scale_for(table: Table, field: str, name: str) -> float:
@@ -136,24 +161,74 @@ def _named(table: Table) -> set[str]:
     return set(map(fold, table.layout.columns))
 
 
-def _gives(table: Table, field: str, name: str) -> bool:
-    header = name if name in _named(table) else table.headers[name]
+def _header(table: Table, name: str) -> str:
+    return name if name in _named(table) else table.headers[name]
+
+
+def _says(table: Table, name: str, words: str) -> bool:
+    return bool(re.search(rf"\b(?:{words})\b", spaced(f"{name} {table.headers[name]}")))
+
+
+def is_current(table: Table, name: str) -> bool:
+    """Whether a header says that its amount is today's, and not that at issue."""
+    return name in table and _says(table, name, _AS_NOW)
+
+
+def is_modal(table: Table, name: str) -> bool:
+    """Whether a column holds each payment of a premium, however often that is due."""
+    return _says(table, name, _MODAL)
+
+
+def _has_own_units(table: Table, name: str) -> bool:
+    """Whether each cell is such as 90 days, Lifetime or 0."""
+    cells = table.frame[name].dropna()
+    return cells.dtype == "str" and bool(cells.str.fullmatch(r"0|.*[A-Za-z]\.?").all())
+
+
+def _gives(table: Table, field: str, name: str, fillers: str) -> bool:
+    header = _header(table, name)
     words = _scale_words(header)
-    scaled = field in ("count", *AMOUNTS)
+    scaled = field in ("count", *AMOUNTS, *SUMS)
     kept = [word for word in words if not scaled or word in ("%", "100") or _word_scale(word) == 1]
-    units = rf"\b(?:{_PER}|{_TIME}|{_FILLERS}|fraction)\b|{_PERCENT}"
-    rest = " ".join(re.sub(units, " ", " ".join(kept)).split())
-    stated = kept != words if field == "count" else _unit(field, header)
-    return bool(stated and re.fullmatch(_WITH_UNITS[field], rest))
+    plain = " ".join(re.sub(rf"\b(?:{fillers})\b", " ", " ".join(kept)).split())
+    if field in _WITHOUT_UNITS:
+        return bool(re.fullmatch(_WITHOUT_UNITS[field], plain))
+    if field == "monthly_premium" and re.fullmatch(_MODAL, plain):
+        return True
+    units = rf"\b(?:{_PER}|{_TIME}|fraction)\b|{_PERCENT}"
+    rest = " ".join(re.sub(units, " ", plain).split())
+    if not re.fullmatch(_WITH_UNITS[field], rest):
+        return False
+    if field == "count":
+        return kept != words
+    if field in RATES:
+        return bool(_unit(field, header)) or field in ("inflation", "utilisation")
+    return bool(_unit(field, header)) or (field in PERIODS and _has_own_units(table, name))
 
 
-def sources(table: Table) -> dict[str, str]:
+def candidates(table: Table, field: str, *, dated: bool = False) -> list[str]:
+    """The columns that give a field under another name. A ``dated`` file's are as at issue."""
+    fillers = _FILLERS + f"|{_AT_ISSUE}" * (dated and field != "monthly_premium")
+    free = [name for name in table.frame if name not in COLUMNS and not is_confirmed(table, name)]
+    free += [name for name in table.frame if IN_DAYS.get(name) == field and name not in free]
+    return [name for name in free if _gives(table, field, name, fillers)]
+
+
+def sources(table: Table, *, dated: bool = False) -> dict[str, str]:
     """The column of each field that the table has, such as daily_benefit for monthly_benefit."""
-    found = {field: field for field in FIELDS if field in table}
-    for field in _WITH_UNITS:
-        names = [name for name in table.frame if name not in COLUMNS and _gives(table, field, name)]
+    found = {field: field for field in (*FIELDS, *["months_paid"] * dated) if field in table}
+    for field in (*_WITHOUT_UNITS, *_WITH_UNITS):
+        if field in found or field == ("months_in_state" if dated else "months_paid"):
+            continue
+        names = candidates(table, field, dated=dated)
+        for best in (
+            [name for name in names if name in _named(table)],
+            [name for name in names if dated and not is_current(table, name)],
+            [name for name in names if is_modal(table, name) and "premium_frequency" in found],
+        ):
+            names = best or names
         if len(names) == 1:
-            found.setdefault(field, names[0])
+            found[field] = names[0]
     return found
 
 
@@ -180,20 +255,27 @@ def _advice(table: Table, field: str, name: str) -> str:
     return f"If so give {option}; if not, remove it or give {confirm_option(name)}"
 
 
-def lookalikes(table: Table, found: dict[str, str]) -> dict[str, str]:
+def lookalikes(
+    table: Table, found: dict[str, str], settled: Collection[str] = ()
+) -> dict[str, str]:
     """Doubts about other columns that may be a field whose default is priced in their place.
 
-    One that is surely meant as such a field is refused.
+    One that is surely meant as such a field is refused. ``settled`` are the fields and the columns
+    that are known in other ways.
     """
-    absent = [field for field in FIELDS if field not in found]
+    absent = [field for field in FIELDS if field not in (*found, *settled)]
+    if not {"limit_months", "benefit_pool"} <= set(absent):
+        absent = [field for field in absent if field not in ("limit_months", "benefit_pool")]
     absent += ["sex"] * (not any(name in table for name in ("sex", "female", "male")))
     if "state" in found and are_places(set(table.lenient().text("state").dropna().str.upper())):
         absent.append("state")
     doubts = {}
     for name in table.frame:
-        if name in (*COLUMNS, *found.values(), *_named(table)) or _OTHER_THINGS.fullmatch(name):
+        if name in (*COLUMNS, *found.values(), *_named(table), *settled) or _OTHER_THINGS.fullmatch(
+            name
+        ):
             continue
-        words = _spaced(table.headers[name])
+        words = spaced(table.headers[name])
         near = difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.8)
         near += [f for f, signs in _SURE_SIGNS.items() if re.search(rf"\b(?:{signs})s?\b", words)]
         if meant := next((field for field in near if field in absent), None):

@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.readers.columns import life_columns
+from bayes_ltc.readers.columns.units import ALL_UNITS_A_YEAR
 from bayes_ltc.readers.contracts.policy_headers import (
     AMOUNTS,
     PERIODS,
     RATES,
+    SUMS,
+    YES_OR_NO,
     confirm_option,
     is_confirmed,
     scale_for,
     unit_for,
 )
-from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.limits import MAX_AGE, MAX_LIMIT_MONTHS, MAX_WAITING_MONTHS
 from bayes_ltc.spec.policies import PRODUCTS
-from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.categories import loose_flags, recode
 from bayes_ltc.tables.error_cells import error_cells
 from bayes_ltc.tables.headers import fold
@@ -27,16 +29,16 @@ from bayes_ltc.tables.periods import own_units, periods
 from bayes_ltc.tables.table import Table, as_text, column_option, missing_option, rows_of
 
 _DROP_IN_LAYOUT = "--drop-invalid (layout={'drop_invalid': True} in Python)"
-ENDLESS = ("limit_months", "term_years", "premium_years")
+ENDLESS = ("limit_months", "term_years", "premium_years", "benefit_pool")
 """Fields that may have no end."""
 
 _CHOICES = {
     "product": tuple(PRODUCTS),
-    "inflation_type": ("compound", "simple"),
+    "inflation_type": ("compound", "simple", "none"),
     "premium": ("single", "level"),
 }
 _NO_END = r"(?:whole[ -](?:of[ -])?|for )?life(?:[ -]?time|long)?|unlimited|no limit|none|inf|∞"
-_NOTHING = r"none|no|nil"
+NOTHING = r"none|no|nil"
 _USUAL_RATES = {"inflation": 0.1, "lapse_rate": 0.25}
 _LOW_PERCENT = 0.25
 _LOW_LAPSE_PERCENT = 0.1
@@ -54,24 +56,46 @@ class Terms:
 
     def reject(self, name: str, rows: pd.Series, problem: str, remedy: str = "Mend it") -> None:
         """Refuse rows that are incomplete or impossible, unless the layout says to drop them."""
+        if not rows.any():
+            return
         if not self.table.layout.drop_invalid:
-            self.table.refuse(
-                name, rows, problem, f"{remedy}, or leave it out with {_DROP_IN_LAYOUT}"
-            )
-        elif rows.any():
-            self.invalid[f"{name} {problem}"] = rows
+            remedy = f"{remedy}, or leave it out with {_DROP_IN_LAYOUT}"
+            if name not in self.table:
+                raise InputError(
+                    f"{self.table.name}: {name} {problem} in {rows_of(rows)}. {remedy}"
+                )
+            self.table.fail(name, rows, problem, remedy)
+        self.invalid[f"{name} {problem}"] = rows
 
-    def _doubt(self, name: str, rows: pd.Series, problem: str, remedy: str) -> None:
+    def left_out(self) -> pd.Series:
+        """The rows that were rejected, of which a note is made."""
+        table, dropped = self.table, pd.Series(False, self.table.frame.index)
+        for reason, marked in self.invalid.items():
+            rows = marked.reindex(dropped.index, fill_value=False)
+            if (new := rows & ~dropped).any():
+                number = f"{new.sum():,} of the {len(rows):,} rows of {table.name}"
+                table.note(f"The liability leaves out {number}: {reason} in {rows_of(new)}.")
+                dropped |= new
+            if dropped.all():
+                raise InputError(f"{table.name} has no valid policy: {reason} in {rows_of(rows)}")
+        return dropped
+
+    def doubt(self, name: str, rows: pd.Series, problem: str, remedy: str) -> None:
         if rows.any():
-            shown = listing(self.table.text(name)[rows].unique(), 5)
+            shown = listing(self.table.text(name)[rows].unique()[:200], 5)
             where = f"{rows_of(rows)} of {self.table.name} ({shown})"
             self.table.doubts.append(f"{name} {problem} in {where}. {remedy}.")
+
+    def query(self, name: str, rows: pd.Series, problem: str, remedy: str = "Mend it") -> None:
+        """Doubt some rows, unless the user has said that the column is what it seems."""
+        if not is_confirmed(self.table, name):
+            self.doubt(name, rows, problem, f"{remedy}, or confirm it with {confirm_option(name)}")
 
     def _without(self, name: str, rows: pd.Series) -> Table:
         frame = self.table.frame.assign(**{name: self.table.frame[name].mask(rows)})
         return dataclasses.replace(self.table, frame=frame)
 
-    def _says(self, name: str, words: str) -> pd.Series:
+    def says(self, name: str, words: str) -> pd.Series:
         return self.table.text(name).str.fullmatch(f"(?i){words}")
 
     def drop_errors(self, name: str) -> None:
@@ -102,7 +126,7 @@ class Terms:
             remedy += "" if name.startswith("limit") else " and --drop-invalid"
             remedy += f"; if not, confirm it with {confirm_option(name)}"
             if ((values < top).any() or top > 999) and not is_confirmed(self.table, name):
-                self._doubt(name, values == top, "may be a code for missing", remedy)
+                self.doubt(name, values == top, "may be a code for missing", remedy)
 
     def age(self) -> pd.Series:
         self.drop_errors("age")
@@ -112,15 +136,17 @@ class Terms:
         self._doubt_nines("age", ages.where(ages < MAX_AGE), 99)
         return ages
 
-    def _choice(self, name: str) -> pd.Series:
+    def _choice(self, field: str, name: str) -> pd.Series:
         chosen = recode(self.table.text(name), lambda cell: fold(cell).replace("_", "-"))
-        if name == "inflation_type" and "inflation" in self.table:
-            level = self._says("inflation", rf"{_NOTHING}|0(?:[.,]0*)? ?%?")
-            chosen = chosen.mask((chosen == "none") & (level | self.table["inflation"].isna()))
-        wrong = chosen.notna() & ~chosen.isin(_CHOICES[name])
-        remedy = f"Choose from {', '.join(_CHOICES[name])}"
+        if field == "inflation_type":
+            chosen = chosen.replace({"c": "compound", "s": "simple", "n": "none"})
+        wrong = chosen.notna() & ~chosen.isin(_CHOICES[field])
+        remedy = f"Choose from {', '.join(_CHOICES[field])}"
         if name == "premium" and chosen[wrong].str.contains(r"\d").any():
             remedy += f", and give the amounts as {self._option('monthly_premium', name)}"
+            remedy += ", or as annual_premium= or modal_premium="
+        elif name == "product":
+            remedy += f", or if these are the names of plans give {self._option('plan', name)}"
         self.table.refuse(name, wrong, "is unknown", remedy)
         return chosen
 
@@ -136,12 +162,18 @@ class Terms:
         unit = unit_for(self.table, field, name)
         if unit is None and field == "monthly_benefit" and values.max() < _SMALL_BENEFIT:
             remedy = f"If so give {self._option('daily_benefit', name)}; if not, head it {field}"
-            self._doubt(name, values > 0, "may be a day's benefit", remedy)
+            self.doubt(name, values > 0, "may be a day's benefit", remedy)
         if unit in (None, "months"):
             return values
-        times = UNITS_A_YEAR[unit] / 12
+        times = ALL_UNITS_A_YEAR[unit] / 12
         self.table.note(f"{field} is {self.table.headers[name]} times {times:.6g}.")
         return values * times
+
+    def _sum(self, field: str, name: str) -> pd.Series:
+        worded = self.says(name, _NO_END if field in ENDLESS else NOTHING)
+        values = self._checked(name, loose_numbers(self._without(name, worded), name), worded)
+        self._doubt_nines(name, values, 9999)
+        return self._scaled(field, name, values).mask(worded, np.inf if field in ENDLESS else 0)
 
     def _option(self, ours: str, name: str) -> str:
         return column_option(ours, self.table.headers[name])
@@ -156,10 +188,10 @@ class Terms:
                 f"If 0.03 means 3% give {self._option(f'{field}_fraction', name)}; if not, "
                 f"confirm it with {self._option(f'{field}_percent', name)}"
             )
-            self._doubt(name, written.abs() > 0, "is read as percent, but is very low", remedy)
+            self.doubt(name, written.abs() > 0, "is read as percent, but is very low", remedy)
 
     def _rate(self, field: str, name: str) -> pd.Series:
-        nothing, bare = self._says(name, _NOTHING), ~self.table.percentages(name)
+        nothing, bare = self.says(name, NOTHING), ~self.table.percentages(name)
         values = loose_numbers(self.table, name).mask(nothing, 0)
         # A fall of 1 or more, be it percent or not, is a code for missing.
         values = self._checked(name, values, lowest=-0.999 if field == "inflation" else 0)
@@ -168,24 +200,25 @@ class Terms:
             values = values.mask(bare, values / 100)
         percent = f"give {self._option(f'{field}_percent', name)} if it is in percent"
         high = values.abs() >= (0.25 if field == "inflation" else 1)
+        high &= (values != 1) | (field != "utilisation")
         remedy = "Mend it" if unit == "percent" else f"Write 3% as 0.03 or as 3%, or {percent}"
         self.table.refuse(name, high, "is too high", remedy)
         unusual = bare & (unit is None) & (values.abs() > _USUAL_RATES.get(field, 1))
-        self._doubt(name, unusual, "is very high", f"Write it with its % sign, or {percent}")
+        self.doubt(name, unusual, "is very high", f"Write it with its % sign, or {percent}")
         return values
 
     def _check_wait(self, name: str, months: pd.Series, bare: pd.Series) -> None:
         days = f"If it is in days give {self._option('waiting_days', name)}"
         long = months > MAX_WAITING_MONTHS
-        coded = self._says(name, r"99+(?:\.0)?") & (months > 12)
+        coded = self.says(name, r"99+(?:\.0)?") & (months > 12)
         self.reject(name, coded, "is a code for missing")
         problem = f"is over {MAX_WAITING_MONTHS} months"
         self.table.refuse(name, long & ~coded, problem, days * bool(bare[long].any()))
         odd = bare & ~coded & (months > 12) & ~months.isin([18, 24, 36, 48])
-        self._doubt(name, odd, "is read as months", f"{days}; if not, write it as in 30M")
+        self.doubt(name, odd, "is read as months", f"{days}; if not, write it as in 30M")
 
     def _check_limit(self, name: str, months: pd.Series, bare: pd.Series) -> None:
-        wrong = (months > MAX_LIMIT_MONTHS) | (months == 0) | self._says(name, "9999")
+        wrong = (months > MAX_LIMIT_MONTHS) | (months == 0) | self.says(name, "9999")
         if wrong.any():
             code = missing_option(f"{name}={self.table.text(name)[wrong].iloc[0]}")
             remedy = f"If that means no limit, write Lifetime or give {code}"
@@ -196,10 +229,10 @@ class Terms:
         if months[months != 99].max() <= (5 if stated else 10):
             years = f"If it is in years give {self._option('limit_years', name)}"
             remedy = f"{years}; if not, write it as in 3M"
-            self._doubt(name, bare & months.notna(), "is read as months", remedy)
+            self.doubt(name, bare & months.notna(), "is read as months", remedy)
 
     def _period(self, field: str, name: str) -> pd.Series:
-        worded = self._says(name, _NO_END if field in ENDLESS else _NOTHING)
+        worded = self.says(name, _NO_END if field in ENDLESS else NOTHING)
         wanted, plain = PERIODS[field], self._without(name, worded)
         unit = unit_for(self.table, field, name) or wanted
         values = self._checked(name, periods(plain, name, unit, wanted), worded)
@@ -212,18 +245,21 @@ class Terms:
             elif written.max() == 99:
                 self._doubt_nines(name, written, 99)
         short = units.fillna(unit).isin(["days", "weeks"]) & values.notna()
-        if short.any() and wanted == "months":
+        exact = (short & (field == "waiting_months")) | (field == "months_paid")
+        if (short & ~exact).any() and wanted == "months":
             served = field == "months_in_state"
             values = values.mask(short, np.floor(values + (0.05 if served else 0.5)))
             how = "down" if served else "to the nearest"
             self.table.note(f"{name} is turned into whole months, rounded {how}.")
-        values = self._whole(name, values.round(6), f" of {wanted}")
+        values = values.where(
+            exact, self._whole(name, values.mask(exact).round(6), f" of {wanted}")
+        )
         bare = units.isna() & (unit == wanted)
         if field == "waiting_months":
             self._check_wait(name, values, bare)
         elif field == "limit_months":
             self._check_limit(name, values, bare)
-        elif field == "months_in_state":
+        elif field in ("months_in_state", "months_paid"):
             self._doubt_nines(name, periods(plain, name, wanted, wanted), 999)
         return values.mask(worded, np.inf if field in ENDLESS else 0)
 
@@ -231,9 +267,11 @@ class Terms:
         """A field's values from the column ``name``: NaN if blank, infinite if without end."""
         self.drop_errors(name)
         if field in _CHOICES:
-            return self._choice(name)
+            return self._choice(field, name)
         if field in AMOUNTS:
             return self._amount(field, name)
+        if field in SUMS:
+            return self._sum(field, name)
         if field in RATES:
             return self._rate(field, name)
         if field in PERIODS:
@@ -242,7 +280,7 @@ class Terms:
             return life_columns.states(self.table, name)
         if field == "name":
             return self.table.lenient().text(name)
-        if field == "waiver":
+        if field in YES_OR_NO:
             values = loose_flags(self.table, name)
             self.reject(name, values.isna() & self.table[name].notna(), "is not yes or no (1 or 0)")
             return values

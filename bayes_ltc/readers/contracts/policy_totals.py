@@ -50,6 +50,19 @@ def _doubt(table: Table, name: str, rows: pd.Series) -> None:
     )
 
 
+def _total_words(frame: pd.DataFrame) -> pd.DataFrame:
+    texts = frame.select_dtypes("str").items()
+    return pd.DataFrame({name: cells.str.fullmatch(_TOTAL) for name, cells in texts}, frame.index)
+
+
+def drop_undated_totals(table: Table) -> None:
+    """Take out the rows that are labelled as totals and have neither a birth nor an issue."""
+    undated = table.frame[table.frame[["birth_date", "issue_date"]].isna().all(axis=1)]
+    if (totals := _total_words(undated).any(axis=1)).any():
+        table.frame = table.frame.drop(totals.index[totals])
+        table.note(f"Skipped as totals: {rows_of(totals)} of {table.name}.")
+
+
 def drop_totals(table: Table, found: dict[str, str]) -> None:
     """Take out the rows that add others up, and doubt those that may."""
     plain, counted = table.lenient(), "count" in found
@@ -57,8 +70,8 @@ def drop_totals(table: Table, found: dict[str, str]) -> None:
     keys = plain.frame.drop(columns=[found[field] for field in summed])
     ageless = ~(loose_numbers(plain, "age") % 1 == 0)
     free = keys[[name for name in keys if plain.has(name) and not is_confirmed(table, name)]]
-    words = {name: cells.str.fullmatch(_TOTAL) for name, cells in free.select_dtypes("str").items()}
-    labelled = pd.DataFrame(words, keys.index).any(axis=1)
+    words = _total_words(free)
+    labelled = words.any(axis=1)
     totals, sums = labelled & ageless, pd.Series(False, keys.index)
     amounts = pd.Series(1.0, keys.index)
     if summed:

@@ -22,7 +22,7 @@ _NO_DATE = (
     rf"{_NO_YEAR}(?:\W\d\d\W\d\d.*|\d{{4}}(?:\.0)?)|\d\d?\W\w+\W{_NO_YEAR}\b.*|2958465(?:\.0)?"
 )
 """What databases write for "not yet"."""
-_DAY_ZERO = year_of_days([-21916, -21914])
+DAY_ZERO = year_of_days([-21916, -21914])
 """30 December 1899 to 1 January 1900, which spreadsheets and databases show for no date."""
 
 
@@ -40,6 +40,13 @@ def renamed(table: Table, spellings: Mapping[str, Sequence[str]]) -> Table:
         if own and ours not in table:
             found[ours] = own[0]
     return table.part(found)
+
+
+def not_yet(table: Table, name: str) -> pd.Series:
+    """Where a column is blank, or has a date such as 9999-12-31 that stands for a blank."""
+    codes, cells = pd.factorize(table[name])
+    never = pd.Series(cells).astype("str").str.fullmatch(_NO_DATE)
+    return pd.Series(np.append(never, True)[codes], table.frame.index)
 
 
 class Records:
@@ -98,18 +105,12 @@ class Records:
         suspects = self.table.frame[self.table[name].duplicated(keep=False)]
         self.drop(suspects.duplicated(), "identical to another row")
 
-    def not_yet(self, name: str) -> pd.Series:
-        """Where a column is blank, or has a date such as 9999-12-31 that stands for a blank."""
-        codes, cells = pd.factorize(self.table[name])
-        never = pd.Series(cells).astype("str").str.fullmatch(_NO_DATE)
-        return pd.Series(np.append(never, True)[codes], self.kept.index)
-
     def dates(self, name: str, *, blank: bool = False) -> pd.Series:
         """A column of dates as decimal years. With ``blank``, 9999-12-31 is a blank too."""
         values = dates(self.table, name, blank=True, loose=True)
         empty = self.table[name].isna()
         if blank:
-            never = self.not_yet(name)
+            never = not_yet(self.table, name)
             self.repaired(never & ~empty, f"{name} such as 9999-12-31 read as blank")
             values, empty = values.mask(never), never
         else:
@@ -124,7 +125,7 @@ class Records:
         birth = dates(table, "birth_date", blank=True, loose=True)
         if birth.isna().all():
             table.fail("birth_date", table["birth_date"].notna(), "is not a date")
-        birth = birth.mask(birth.between(*_DAY_ZERO) & (start - birth > 100))
+        birth = birth.mask(birth.between(*DAY_ZERO) & (start - birth > 100))
         self.check("birth_date", birth > start, f"is after {what}")
         wrong = self.among(
             table["birth_date"].notna() & ~(start - birth <= MAX_AGE) & start.notna()

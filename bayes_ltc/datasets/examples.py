@@ -11,6 +11,7 @@ from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.select import select
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.datasets.in_force import extract
 from bayes_ltc.datasets.insurer import insurer, insurer_files
 from bayes_ltc.datasets.national import synthetic_surfaces
 from bayes_ltc.datasets.synthetic import simulate_counts, simulate_panel
@@ -54,8 +55,12 @@ EXAMPLES: dict[str, Callable[[], Data]] = {
     "synthetic-lee-carter": synthetic_surfaces,
     "insurer": insurer,
 }
-TABLES = ("insurer-census", "insurer-claims")
-"""Examples that are an insurer's own files, from which its episodes are made."""
+TABLES: dict[str, Callable[[], pd.DataFrame]] = {
+    "insurer-census": lambda: insurer_files()[0],
+    "insurer-claims": lambda: insurer_files()[1],
+    "synthetic-in-force": extract,
+}
+"""Examples that are an insurer's own files: two that make its episodes, and an extract."""
 
 
 def _three_state_truth() -> Fit:
@@ -66,6 +71,8 @@ def _three_state_truth() -> Fit:
 
 
 def _data(name: str) -> Data:
+    if name == "synthetic-in-force":
+        raise InputError(f"{PREFIX}{name} holds policies to value, and no experience: use value")
     if name in TABLES:
         raise InputError(f"{PREFIX}{name} is only one of an insurer's files: use {PREFIX}insurer")
     if name not in EXAMPLES:
@@ -86,15 +93,16 @@ def example(name: str) -> Data | pd.DataFrame:
         the published frailty estimates); ``synthetic-panel`` and ``synthetic-robinson-panel``
         (5,000 people seen every two years); ``synthetic-lee-carter`` (deaths and health);
         ``insurer`` (episodes of 20,000 policies, with rates that depend on time on claim), and
-        its ``insurer-census`` and ``insurer-claims`` as DataFrames.
+        its ``insurer-census`` and ``insurer-claims`` as DataFrames; ``synthetic-in-force`` (a
+        DataFrame of 2,000 policies in force on 2026-01-01, for `value`).
     """
-    return insurer_files()[TABLES.index(name)] if name in TABLES else _data(name)
+    return TABLES[name]() if name in TABLES else _data(name)
 
 
 def example_table(path: str) -> pd.DataFrame | None:
     """The insurer's file that ``example:NAME`` stands for, if it stands for one."""
-    names = [PREFIX + name for name in TABLES]
-    return insurer_files()[names.index(path)] if path in names else None
+    name = path.removeprefix(PREFIX)
+    return TABLES[name]() if path.startswith(PREFIX) and name in TABLES else None
 
 
 def open_data(source: DataSource, model: Model) -> Data:

@@ -48,7 +48,7 @@ def fit(
     table: ResultOptions,
     standard: Annotated[
         str | None,
-        typer.Option(metavar="FIT", help="Credibility: take the model and centre its priors here."),
+        typer.Option(metavar="FIT", help="Credibility: a fit to centre on, or table:FILE."),
     ] = None,
     width: Annotated[float, typer.Option(help="Credibility: the prior SD of a log rate.")] = 0.2,
     shareable: Annotated[
@@ -67,13 +67,14 @@ def fit(
     doubts: list[str] = []
     if standard is None:
         declared = model.build()
-    elif model.model is None:
+    else:
         centre = open_fit(standard)
-        declared = bl.credibility(centre, width, **model.changes())
+        if model.model and centre.record.kind != "table":
+            raise bl.InputError("--standard brings its own model, so leave out --model")
+        changes = model.build().to_dict() if model.model else model.changes()
+        declared = bl.credibility(centre, width, **changes)
         if centre.record.all_doubts:
             doubts = ["The priors are centred on a doubtful standard: settle its warnings first."]
-    else:
-        raise bl.InputError("--standard brings its own model, so leave out --model")
     observed = open_data(origin, declared)
     result = bl.fit(declared, observed, **settings.to_dict())
     for doubt in doubts:
@@ -82,6 +83,8 @@ def fit(
     write_or_rescue(output, partial(result.save, shareable=shareable))
     tell_account(result.record.data)
     table.show(result.summary(table.interval))
+    if result.adjustment:
+        note(result.adjustment, "Adjustment")
     note(str(output), "Saved")
     if not shareable:
         tell_of_sharing(result, output)
@@ -111,3 +114,5 @@ def summary(
         table.show(listed.assign(warning=opened.flag) if opened.record.all_doubts else listed)
     else:
         table.show(opened.summary(table.interval))
+        if opened.adjustment:
+            note(opened.adjustment, "Adjustment")

@@ -275,6 +275,8 @@ def _finest(outcomes: Outcomes) -> Totals:
 
 
 def _duration_advice(fit: Fit, state: str, labels: pd.DataFrame) -> str:
+    if fit.record.kind == "table":
+        return ""
     present = fit.multi_state().duration_months.get(state, ())
     firsts = labels[BAND][labels["from"] == state].dropna().unique()
     if set(sorted(firsts)[1:]) <= set(present):

@@ -54,7 +54,7 @@ def stored_cells(fit: Fit) -> Counts | Surfaces | None:
 def reopened(fit: Fit) -> Data:
     """A fit's data, read again from where they were."""
     record = fit.record
-    if record.kind == "published" or (record.kind == "prior" and record.data.source is None):
+    if record.given or (record.kind == "prior" and record.data.source is None):
         raise InputError(f"a {record.kind} set holds no data: give some ({_GIVE_DATA})")
     need = f"this needs the original data, which the fit does not hold: give them ({_GIVE_DATA})"
     if record.shareable:
@@ -124,7 +124,8 @@ def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
     if isinstance(data, Panel) and model.likelihood == "midpoint":
         if "year" in data.table and (model.origin is None or model.period is None):
             model = model.replace(origin=math.floor(data.table["year"].min()), period=1)
-        return midpoint_counts(data, model)
+        counts = midpoint_counts(data, model)
+        return conform_bands(counts, model) if model.standard else counts
     return data
 
 
@@ -150,7 +151,7 @@ def any_data(fit: Fit, data: Data | None, by: Sequence[str] = ()) -> Seen:
 def own_data(fit: Fit, data: Data | None, purpose: str) -> Seen:
     """The data that the posterior was sampled on. Any that are given must be those."""
     check_fit(fit)
-    if fit.record.kind in ("published", "prior"):
+    if fit.record.given or fit.record.kind == "prior":
         raise InputError(
             f"{purpose} needs a fit to data, not a {fit.record.kind} set; to judge one against "
             "data, use actual against expected"

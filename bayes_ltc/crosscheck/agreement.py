@@ -60,6 +60,8 @@ class Agreement:
 def _data_of(fit: Fit, data: Data | None) -> Data:
     if not isinstance(fit, Fit):
         raise InputError(f"give a fit, not {type(fit).__name__}")
+    if fit.record.kind == "table":
+        raise InputError("a cross-check needs a fit to data; to test a table on some, use check")
     if fit.record.kind in ("published", "prior"):
         raise InputError(
             "a cross-check needs a fit to data; for a published set use check_published()"

@@ -3,6 +3,7 @@
 from bayes_ltc.data.account import Account
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.standard import check_standard
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.tables.table import rows_of
@@ -11,6 +12,18 @@ BAND = "duration_months"
 
 
 def refuse_visits(data: object, model: MultiState) -> None:
+    if isinstance(data, Panel) and (table := model.standard):
+        if table.has(BAND):
+            raise InputError(
+                f"{table.name} has bands of duration, and a panel's visits do not show when each "
+                f"stay began: give episodes with their dates, or counts with a column {BAND}"
+            )
+        if model.likelihood == "exact":
+            raise InputError(
+                "a panel's exact likelihood cannot take a table of rates. Fit with --likelihood "
+                "midpoint (likelihood='midpoint' in Python), which understates disability, or "
+                "give counts or episodes"
+            )
     setting = BAND if model.duration_months else "qualifying_months"
     if isinstance(data, Panel) and getattr(model, setting):
         raise InputError(
@@ -30,7 +43,7 @@ def _check_edges(counts: Counts, model: MultiState, state: str, account: Account
             f"each band's first month in a column {BAND}, or fit without {BAND}"
         )
     firsts = sorted(table[BAND].unique())
-    edges = [month for month in model.bands_of(state) if month > model.unseen_months(state)]
+    edges = [month for month in model.own_bands_of(state) if month > model.unseen_months(state)]
     if inside := [m for m in edges if firsts[0] < m < firsts[-1] and m not in firsts]:
         raise InputError(
             f"month {listing(inside)} is inside one of the data's bands of {state}, which start at "
@@ -65,6 +78,7 @@ def conform_bands(counts: Counts, model: MultiState) -> Counts:
             f"The data hold only claims that lasted {counts.info.qualifying_months} months, and "
             "the fit has shorter ones too, so their rates of inception cannot be compared."
         )
+    check_standard(model, counts.table, account)
     for state in model.duration_months:
         _check_edges(counts, model, state, account)
     return Counts(counts.table, account.close(rows=len(counts.table)))

@@ -71,7 +71,7 @@ def _qualifying(
 
 def _doubt_unknown_onsets(stays: pd.DataFrame, model: MultiState, account: Account) -> None:
     """Stays that were under way when a study opened look new, unless the file says since when."""
-    for state in model.duration_months if "year" in stays else ():
+    for state in model.timed_states if "year" in stays else ():
         new = ((stays["state"] == state) & (stays["before"] == 0)).to_numpy()
         opening = new & firsts(stays) & (stays["year"] == stays["year"].min()).to_numpy()
         busiest = stays["year"][new & ~opening].value_counts().max()
@@ -115,7 +115,7 @@ def band_edges(model: MultiState, qualifying_months: int = 0) -> dict[str, tuple
     for state in model.live_states:
         healthy = state == model.healthy_state and len(model.live_states) > 1
         usual = () if healthy else (*EDGES, *wait)
-        if months := {*usual, *model.duration_months.get(state, ())}:
+        if months := {*usual, *model.duration_months.get(state, ()), *model.bands_of(state)[1:]}:
             edges[state] = tuple(sorted(months))
     return edges
 
@@ -189,6 +189,9 @@ def episode_counts(
     conformed = conform_episodes(episodes, model, by)
     stays = conformed.table
     if "year" in stays:
+        yearly = (model.period or 1) == 1 and not (model.origin or 0) % 1
+        if model.standard and model.standard.years and not yearly:
+            raise InputError("a table by calendar year needs a period of 1 and a whole origin")
         origin = np.floor(stays["year"].min()) if model.origin is None else model.origin
         model = model.replace(origin=float(origin), period=model.period or 1.0)
 

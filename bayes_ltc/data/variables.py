@@ -22,6 +22,7 @@ _TIME_IN_STATE = re.compile(
 def needed_columns(model: MultiState) -> dict[str, str]:
     """The column of each variable that is read from one. Others are computed from the cells."""
     read = [name for name in model.variables if name in _COLUMN_OF or name in model.covariates]
+    read += [name for name, column in _COLUMN_OF.items() if model.uses(column)]
     return {name: _COLUMN_OF.get(name, name) for name in read}
 
 
@@ -47,6 +48,11 @@ def model_columns(
             raise InputError(
                 f"the model has the term {variable}, but the data have no {column}: "
                 f"{remedy}, or name the column with {column_option(column)}"
+            )
+        if model.uses(column) and column not in table:
+            raise InputError(
+                f"the table of rates depends on {column}, but the data have none: name the column "
+                f"with {column_option(column)}, or use a table without it"
             )
     extra = [name for name in table.columns if name not in standard]
     if absent := [name for name in model.covariates if name not in extra]:
@@ -126,7 +132,7 @@ def check_terms(table: pd.DataFrame, model: MultiState, account: Account) -> Non
         )
     # A term whose variable never changes would be priced from its prior alone.
     for variable, column in needed_columns(model).items():
-        if variable == "trend" or table[column].nunique() > 1:
+        if variable == "trend" or variable not in model.variables or table[column].nunique() > 1:
             continue
         problem = f"{column} is {table[column].iloc[0]} throughout the data"
         has_prior = any(name.partition("[")[0] == variable for name in model.priors)

@@ -85,6 +85,7 @@ class _Truth:
             frailty = self.future.frailty(periods.max())[periods - 1, self.draw]
             values += np.outer(frailty, draws.loading[self.draw])
         rates = np.exp(np.minimum(values, np.log(MAX_RATE))).take(self.future.bands.transition, 1)
+        rates *= self.future.standard_rates(cells)
         return np.minimum(rates * self.future.band_factors[:, self.draw], MAX_RATE)
 
     def entry_states(
@@ -93,6 +94,8 @@ class _Truth:
         """States among survivors of a run-in from health, at the rates of a little younger age."""
         model, count = self.model, len(people)
         cells = people.assign(age=np.floor(start - people["birth"]) - _RUN_IN_YEARS / 2, year=start)
+        if model.standard and model.standard.ages:
+            cells["age"] = cells["age"].clip(lower=model.standard.ages[0])
         bands, rates = self.future.bands, self.rates(cells)
         rates[:, bands.edges.target[bands.transition] >= bands.live] = 0.0
         healthy = np.full(count, model.live_states.index(model.healthy_state))
@@ -105,8 +108,11 @@ def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
     truth, rng = _Truth(fit, survey), np.random.default_rng(survey.seed)
     model, waves = truth.model, survey.waves
     check_limit("visits", survey.people * waves, MAX_ROWS)
-    start = survey.start or model.origin or 2000.0
+    years = model.standard.years if model.standard else None
+    start = survey.start or model.origin or float(years[0] if years else 2000)
     origin, period = model.origin or start, model.period or survey.spacing
+    if years:
+        origin, period = start // 1, 1.0
     people = _recruit(model, survey, start, rng)
     times = start + survey.spacing * np.arange(waves) + np.zeros((survey.people, 1))
     if fieldwork:
@@ -128,9 +134,9 @@ def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
     itinerary = np.column_stack([np.cumsum(count) - count, count, 0 * count])
     run_in = truth.entry_states(people, start, rng)
     entry, bands = run_in.states.astype(np.int64), truth.future.bands
-    years = np.array(pieces["duration"], dtype=float)
+    spans = np.array(pieces["duration"], dtype=float)
     rates = truth.rates(cells)
-    histories = walk(rng, rates, bands, entry, run_in.spent, itinerary, row.copy(), years)
+    histories = walk(rng, rates, bands, entry, run_in.spent, itinerary, row.copy(), spans)
     seen = histories.states[np.cumsum(np.bincount(span)) - 1].reshape(survey.people, -1)
     return _Lives(people, times, np.column_stack([entry, seen]), cells, histories)
 

@@ -20,7 +20,7 @@ from bayes_ltc.posterior.sharing import shareable_parts
 from bayes_ltc.posterior.summary import parameter_table
 from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.models import Model
-from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
 from bayes_ltc.tables.atomic import protecting
 
 _BUT_DOUBTFUL = " But its answer may be wrong: settle the warnings before you use it."
@@ -100,6 +100,26 @@ class Fit:
         }
         return "; ".join(text for text, applies in flags.items() if applies)
 
+    @property
+    def adjustment(self) -> str:
+        """For a fit with a table as its standard, each rate as a share of the table's, in words."""
+        if not (isinstance(self.model, MultiState) and self.model.standard):
+            return ""
+        if (multiples := self.posterior.get(ADJUSTMENT)) is None:
+            return ""
+        parts = []
+        for name in self.model.transitions:
+            values = 100 * multiples.sel(transition=name).to_numpy()
+            lower, upper = np.quantile(values, [0.025, 0.975])
+            digits = int(upper - lower < 2)
+            said = (
+                f"{values.mean():.{digits}f}% of the table, {lower:.{digits}f}-{upper:.{digits}f}%"
+            )
+            parts.append(
+                f"{name} " + ("as in the table" if name in self.model.unadjusted else said)
+            )
+        return f"Over the data's time at risk, with 95% intervals: {'; '.join(parts)}."
+
     def multi_state(self, purpose: str = "this") -> MultiState:
         """The model, which must be a multi-state one."""
         if not isinstance(self.model, MultiState):
@@ -143,7 +163,8 @@ class Fit:
     def __repr__(self) -> str:
         chains, draws = self.shape
         heading = f"Fit: {self.model.title}, {self.record.data.name}, {chains * draws:,} draws"
-        return "\n".join(dict.fromkeys([heading, self.verdict, *self.warnings]))
+        lines = [heading, self.verdict, self.adjustment, *self.warnings]
+        return "\n".join(filter(None, dict.fromkeys(lines)))
 
 
 def raise_warnings(fit: Fit, *more: str) -> None:

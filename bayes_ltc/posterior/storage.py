@@ -20,7 +20,7 @@ _VERSION, _MODEL, _RECORD = "bayes_ltc_format", "bayes_ltc_model", "bayes_ltc_re
 _NEW_IN_2 = {
     *("doubts", "factors", "duration_months", "qualifying_months", "episodes"),
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
-    *("shareable", "stays", "policies", "claims", "standard"),
+    *("shareable", "stays", "policies", "claims", "standard", "standard_width", "unadjusted"),
 }
 
 

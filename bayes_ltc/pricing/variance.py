@@ -74,7 +74,7 @@ def _split(
         systematic = (paths - paths[0]).var(axis=0, ddof=1)
         means = paths.mean(axis=0)
         parameter = (means - means.mean()) ** 2 - systematic / _PATHS
-        if first.fit.record.kind == "published":
+        if first.fit.record.given:
             parameter = np.zeros_like(parameter)
         count = len(histories)
         individual = (histories - histories.mean(axis=0)) ** 2 * count / (count - 1) / size

@@ -19,6 +19,8 @@ type Variant = Literal["static", "trend", "frailty"]
 Term = Annotated[str, AfterValidator(canonical)]
 
 DEFAULT_TERMS = ("age", "female")
+ADJUSTMENT = "adjustment"
+"""The posterior's variable for each transition's fitted rate over its standard table's."""
 INDICATOR = Normal(mean=0, sd=1)
 """The scale of a covariate that is 0 or 1."""
 _AGE_SPAN, _TIME_SPAN = 25.0, 12.5
@@ -95,6 +97,10 @@ class MultiState(StateGraph):
         sooner, and no policy with a shorter wait can be priced.
     standard
         A table of rates, which the log-linear rates then multiply: see `credibility`.
+    standard_width
+        The default prior SD of the log of that multiple, in each way that the table varies.
+    unadjusted
+        Transitions that keep the table's rates. Those with no time at risk in the data are added.
     """
 
     family: Literal["multi-state"] = "multi-state"
@@ -115,6 +121,8 @@ class MultiState(StateGraph):
     duration_months: dict[str, BandEdges] = added({})
     qualifying_months: int = added(0, ge=0, le=MAX_WAITING_MONTHS)
     standard: RateTable | None = added(None)
+    standard_width: PositiveFloat = added(0.2)
+    unadjusted: tuple[Transition, ...] = added(())
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
@@ -140,6 +148,8 @@ class MultiState(StateGraph):
     def _check_standard(self) -> None:
         if (table := self.standard) is None:
             return
+        if ADJUSTMENT in self.covariates:
+            raise ValueError(f"{ADJUSTMENT!r} cannot be a covariate beside a table; rename it")
         if odd := sorted(set(self.transitions) ^ set(table.grids)):
             raise ValueError(f"only one of the model and {table.name} has {listing(odd)}")
         for transition, grid in table.grids.items():
@@ -172,6 +182,12 @@ class MultiState(StateGraph):
         seen = (month for month in given if month > self.unseen_months(state))
         return tuple(sorted({*self.own_bands_of(state), *seen}))
 
+    @property
+    def timed_states(self) -> list[str]:
+        """The states whose exits depend on duration, by a term or by the standard."""
+        given = [s for s in self.live_states if self.standard and self.standard.months_of(s)]
+        return list(dict.fromkeys([*self.duration_months, *given]))
+
     @cached_property
     def steps(self) -> dict[str, int]:
         """The month from which each term of duration is 1."""
@@ -180,7 +196,7 @@ class MultiState(StateGraph):
 
     def _check_terms(self) -> None:
         tied = (transition for tie in self.ties for transition in tie.transitions)
-        for transition in (*self.transition_terms, *tied):
+        for transition in (*self.transition_terms, *tied, *self.unadjusted):
             if transition not in self.transitions:
                 raise ValueError(unknown("transition", transition, self.transitions))
         for transition in self.transitions:
@@ -288,13 +304,26 @@ class MultiState(StateGraph):
         names = (f"{coefficient.term}[{each}]" for each in coefficient.transitions)
         return [self.priors[name] for name in names if name in self.priors]
 
+    def is_tabulated(self, term: str, transition: str) -> bool:
+        """Whether the standard already varies as this term does, so that the term only adjusts."""
+        if self.standard is None or term == "loading":
+            return False
+        grid = self.standard.grids[transition]
+        has = {"age": grid.ages, "female": grid.sexes[1:], "trend": grid.years}
+        has |= dict.fromkeys(self.steps, grid.months[1:])
+        return all(has.get(name) for name, _ in powers(term))
+
     def prior_of(self, coefficient: Coefficient) -> Normal | RateBetween:
         """The most specific prior given for a coefficient, or else the default."""
         term, transition = coefficient.term, coefficient.transitions[0]
+        if self.standard and set(coefficient.transitions) <= set(self.unadjusted):
+            return Normal(sd=1e-6 * self.unit_of(term))
         if own := self._own_priors(coefficient):
             return own[0]
         if term in self.priors:
             return self.priors[term]
+        if self.is_tabulated(term, transition):
+            return Normal(sd=self.standard_width * self.unit_of(term))
         kind = self.kind_of(transition)
         if term == "intercept":
             if kind != "mortality":
@@ -328,10 +357,11 @@ class MultiState(StateGraph):
 
     def __str__(self) -> str:
         when = f", in month {REFERENCE_MONTH} of a stay" * bool(self.steps)
+        level = f"log multiple of {self.standard.name} for" if self.standard else "annual rate of"
         lines = [
             f"{self.title} model",
             f"States: {', '.join(self.states)} (disabled: {listing(self.disabled) or 'none'})",
-            f"Priors (an intercept is the annual rate of a man aged {self.reference_age:g}{when}):",
+            f"Priors (an intercept is the {level} a man aged {self.reference_age:g}{when}):",
             *(f"  {name} ~ {prior}" for name, prior in self.prior_table().items()),
         ]
         if self.period is None and self.variant != "static":

@@ -181,7 +181,7 @@ class RateTable(Spec):
                 last[ends(each)[0]] = grid.ages[-1]
         return max(last.values())
 
-    def outside(self, transition: str, cells: Cells) -> list[str]:
+    def outside(self, transition: str, cells: Cells, *, data: bool = False) -> list[str]:
         """Refuse ages and years that a transition lacks, or if they are held, say so."""
         import numpy as np
 
@@ -196,23 +196,25 @@ class RateTable(Spec):
                 later = f"give max_age {axis[-1] + 1} (--max-age) to count nothing later, or "
             if first < axis[0] or last > axis[-1]:
                 span, early = f"the {name}s {axis[0]}-{axis[-1]}", first < axis[0]
+                advice = f"keep only those (--{name}s), or " if data else later * (not early)
                 if self.beyond == "refuse":
                     raise InputError(
                         f"{self.name} has {transition} for {span}, and the {name} "
-                        f"{first if early else last} is needed: {later * (not early)}{_HOLD}"
+                        f"{first if early else last} is needed: {advice}{_HOLD}"
                     )
                 found.append(f"Outside {span}, the rates of {self.name} keep their end values.")
         return found
 
-    def lookup(self, transition: str, cells: Cells) -> "np.ndarray":
+    def lookup(self, transition: str, cells: Cells, *, data: bool = False) -> "np.ndarray":
         """The annual rate at each ``age``, ``sex``, ``year`` and ``duration_months`` of ``cells``.
 
         These are scalars or arrays that broadcast, and are needed as far as the table has them.
+        ``data`` words a refusal for experience, and not for a life.
         """
         import numpy as np
 
         grid = self.grids[transition]
-        self.outside(transition, cells)
+        self.outside(transition, cells, data=data)
 
         def place(name: str, axis: Iterable[int]) -> "np.ndarray":
             values = np.asarray(cells[name], float) + 1e-9 if axis else 0

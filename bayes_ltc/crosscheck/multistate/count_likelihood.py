@@ -7,6 +7,7 @@ from scipy import sparse
 from bayes_ltc.crosscheck.dispersion import best_dispersion, count_terms
 from bayes_ltc.crosscheck.multistate.parameter_vector import Terms
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.standard import standard_exposure
 
 
 class CellLikelihood:
@@ -22,7 +23,8 @@ class CellLikelihood:
         self.terms, self.dispersion = terms, 0.0
         self.transition = pd.Index(terms.model.transitions).get_indexer(moves)
         self.design = terms.design(table, self.transition)
-        self.count, self.exposure = (table[name].to_numpy(float) for name in ("count", "exposure"))
+        self.count = table["count"].to_numpy(float)
+        self.exposure = standard_exposure(terms.model, table)
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         log_rate = self.design @ point

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.terms import powers
@@ -54,7 +55,7 @@ def cell_totals(model: MultiState, counts: Counts, periods: int) -> CellTotals:
     by_period = np.zeros((periods, len(time_only)))
     by_period[period] = design * time_only
     exposure = np.zeros((len(model.transitions), periods, len(profiles)))
-    np.add.at(exposure, (transition, period, profile), table["exposure"].to_numpy(float))
+    np.add.at(exposure, (transition, period, profile), standard_exposure(model, table))
     by_term = np.zeros((len(model.transitions), len(time_only)))
     np.add.at(by_term, transition, table["count"].to_numpy(float)[:, None] * design)
     totals = np.hstack([by_term, events_by_period(model, counts, periods)])

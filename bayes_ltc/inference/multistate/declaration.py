@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.inference.multistate import likelihoods
 from bayes_ltc.inference.multistate.count_totals import (
     CellTotals,
@@ -89,5 +90,6 @@ def _likelihood(
     design = pm.Data("cell_terms", design_matrix(model, table, centred=True))
     log_rate = (design * slopes[transition]).sum(axis=1)
     log_rate += shocks[transition, pm.Data("cell_period", period_of(model, table))]
-    cells = (pm.Data(name, table[name].to_numpy(float)) for name in ("count", "exposure"))
-    return log_likelihood(negative_binomial, log_rate, dispersion[None], *cells)
+    count = pm.Data("count", table["count"].to_numpy(float))
+    exposure = pm.Data("exposure", standard_exposure(model, table))
+    return log_likelihood(negative_binomial, log_rate, dispersion[None], count, exposure)

@@ -20,8 +20,13 @@ from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.prior_conflict import prior_conflicts
 from bayes_ltc.inference.multistate.unseen import unobserved, unseen_transitions
 from bayes_ltc.posterior.draws import Draws
-from bayes_ltc.spec.errors import warn
+from bayes_ltc.spec.errors import listing, warn
 from bayes_ltc.spec.multistate import MultiState
+
+_KEPT = (
+    "The table's rates of {} are kept as given, with no uncertainty: the data have no time at risk "
+    "of these moves, or the model lists them as unadjusted."
+)
 
 
 class Doubts:
@@ -52,6 +57,9 @@ class Doubts:
         self.tell([*doubts, *code_doubts(given.table, self.model.covariates)], notes)
         lacking, self._explained = unobserved(self.model, self.used, self.cells)
         self.tell([*lacking, *confounded(self.model, self.cells)])
+        if self.model.standard and (kept := self.model.unadjusted):
+            self.tell(notes=[_KEPT.format(listing(kept, 20))])
+            self._explained |= set(kept)
         if doubts:
             self._explained = set(self.model.transitions)
 
@@ -71,9 +79,10 @@ class Doubts:
         fitted = self.model, self.cells, draws, periods
         # The matrices are small, so threads would only wait for each other.
         with threadpool_limits(1, user_api="blas"):
-            if not self.doubts:
+            # A table gives the shape by age, and a gross departure from it is a prior's conflict.
+            if not (self.doubts or self.model.standard):
                 self.tell(falling_mortality(*fitted))
-            if not self.doubts:
+            if not (self.doubts or self.model.standard):
                 self.tell(*unless_meant(impossible_expectancy(*fitted), self.used.info))
         if isinstance(self.used, Counts):
             self.tell(duration_doubts(self.model, self.used, draws))

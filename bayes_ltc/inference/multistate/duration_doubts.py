@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.inference.multistate.count_totals import transition_of
 from bayes_ltc.posterior.design import design_matrix
 from bayes_ltc.posterior.draws import Draws
@@ -40,15 +41,17 @@ def duration_doubts(model: MultiState, cells: Counts, draws: Draws) -> list[str]
     some = Draws(*(values[:: max(len(values) // 10, 1)] for values in draws))
     logs = some.log_rates(model, design_matrix(model, table), table.get("year")).mean(axis=0)
     rates = np.exp(logs[np.arange(len(table)), transition_of(model, table)])
-    table = table.assign(expected=rates * table["exposure"])
+    table = table.assign(expected=rates * standard_exposure(model, table))
     found = {}
     for state, to in model.pairs:
         own = table[(table["from"] == state) & (table["to"] == to)]
         sums = own.groupby("duration_months")[["count", "expected"]].sum()
-        if state in found or (ratios := _clear_miss(sums, model.bands_of(state))) is None:
+        if state in found or (ratios := _clear_miss(sums, model.own_bands_of(state))) is None:
             continue
         present = model.duration_months.get(state, ())
         fault = "more than its bands allow" if present else "which this model ignores"
+        if model.standard and not present:
+            fault = "otherwise than in the table"
         found[state] = (
             f"Exits from {state} depend on the time spent there, {fault}: {state}->{to} is "
             f"{ratios.max():.0%} of expected from month {ratios.idxmax():g} and {ratios.min():.0%} "

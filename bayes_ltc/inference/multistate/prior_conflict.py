@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.plausibility import deaths_of
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.inference.multistate.count_totals import transition_of
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.unseen import has_own_prior
@@ -25,7 +26,7 @@ def _dispersion(information: Information, cells: Counts) -> float:
         return 1.0
     slopes = information.free.slopes(information.mode)[transition_of(model, table)]
     log_rates = (design_matrix(model, table, centred=True) * slopes).sum(axis=1)
-    expected = table["exposure"].to_numpy() * np.exp(log_rates)
+    expected = standard_exposure(model, table) * np.exp(log_rates)
     excess = ((table["count"].to_numpy() - expected) ** 2 - expected).sum() / (expected**2).sum()
     return 1 + max(float(excess), 0.0) * float((expected**2).sum() / expected.sum())
 
@@ -95,6 +96,7 @@ def prior_conflicts(information: Information, cells: Counts, skip: set[str]) -> 
     pull = np.abs(distance) * np.sqrt(np.diag(covariance)) / share
     coefficients = model.coefficients[: len(sd)]
     standard = len(sd) > 2 and all(_is_own(model, each) for each in coefficients)
+    standard |= model.standard is not None
     far = (surprise > (_GROSS_SURPRISE if standard else _SURPRISE)) & (pull > _PULL)
     if _misplaced(model, cells):
         levels = np.array([_is_default_mortality(model, each) for each in coefficients])

@@ -8,6 +8,7 @@ import xarray as xr
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.inference.multistate.adjustment import with_wait
 from bayes_ltc.inference.multistate.parameters import Parameters, centred
 from bayes_ltc.inference.multistate.resolve import observed_periods, period_count, resolve
 from bayes_ltc.posterior.design import period_index, period_start
@@ -60,13 +61,27 @@ def prior_fit(
     return Fit(model, xr.DataTree.from_dict({"posterior": posterior, **groups}), record)
 
 
+def _adjusting(source: MultiState, year: int | None, settings: dict[str, Any]) -> MultiState:
+    if year is not None:
+        raise InputError("a table is followed through its own years, so leave out year")
+    months = settings.pop("qualifying_months", source.qualifying_months)
+    if months != source.qualifying_months:
+        if source.qualifying_months:
+            raise InputError(
+                f"the table has qualifying_months {source.qualifying_months}, so the model must too"
+            )
+        source = with_wait(source, months)
+    return source.replace(**settings)
+
+
 def credibility(
     fit: Fit, width: float = 0.2, *, year: int | None = None, **settings: Any
 ) -> MultiState:
-    """A model whose priors are centred on a published set or an earlier fit.
+    """A model whose priors are centred on a published set, an earlier fit or a table of rates.
 
     Fit it to a small portfolio's own experience: rates move from the standard as far as the
-    experience can support.
+    experience can support. With a table from `read_rates`, rates are the table's times a fitted
+    adjustment, which has the usual terms; the fit reports it as ``adjustment``.
 
     Parameters
     ----------
@@ -82,6 +97,8 @@ def credibility(
     source = fit.multi_state("credibility")
     if not width > 0:
         raise InputError(f"width is a prior SD and must be above 0, not {width}")
+    if fit.record.kind == "table":
+        return _adjusting(source, year, {"standard_width": width, "terms": None} | settings)
     year = settings.pop("reference_year", year) or fit.record.last_year
     centres = {k: settings[k] for k in ("reference_age", "covariate_scales") if k in settings}
     source = source.replace(reference_year=year, **centres)
@@ -94,7 +111,7 @@ def credibility(
     kept = source.parameters if variant == source.variant else None
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
     changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
-    model = source.replace(**(changes | settings))
+    model = source.replace(**(changes | {"unadjusted": ()} | settings))
     if model.qualifying_months != source.qualifying_months:
         raise InputError(
             f"the standard has qualifying_months {source.qualifying_months}, so the model must "

@@ -12,6 +12,8 @@ from bayes_ltc.data.episode_counts import episode_counts
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.standard import refuse_impossible_events
+from bayes_ltc.inference.multistate.adjustment import with_wait
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.factors import indicator, with_factors
@@ -83,6 +85,8 @@ def _with_wait(model: MultiState, months: int) -> MultiState:
             f"the model, or its standard, is of claims that lasted {model.qualifying_months} "
             f"months (qualifying_months), and the data of those that lasted {months}"
         )
+    if months and model.standard and not model.qualifying_months:
+        model = with_wait(model, months)
     onsets = [f"intercept[{t}]" for t in model.transitions if ends(t)[1] in model.disabled]
     if months and not model.qualifying_months and (stated := set(onsets) & set(model.priors)):
         raise InputError(
@@ -92,6 +96,13 @@ def _with_wait(model: MultiState, months: int) -> MultiState:
             f"claims, set qualifying_months = {months} in the model"
         )
     return model.replace(qualifying_months=months) if months else model
+
+
+def _against_table(model: MultiState, cells: pd.DataFrame) -> MultiState:
+    refuse_impossible_events(model, cells)
+    adjusted = set((cells["from"] + "->" + cells["to"])[cells["exposure"] > 0])
+    adjusted -= set(model.unadjusted)
+    return model.replace(unadjusted=[name for name in model.transitions if name not in adjusted])
 
 
 def resolve(
@@ -147,7 +158,8 @@ def resolve(
             model = model.replace(reference_year=float(period_start(model, (first + last) // 2)))
     if isinstance(data, Panel) and model.likelihood == "midpoint":
         data = midpoint_counts(data, model)
-    return model, data
+        data = conform_bands(data, model) if model.standard else data
+    return (_against_table(model, data.table) if model.standard else model), data
 
 
 def as_counts(model: Model, data: object) -> Counts:

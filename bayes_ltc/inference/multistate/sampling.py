@@ -10,7 +10,9 @@ from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.inference.multistate import likelihoods
+from bayes_ltc.inference.multistate.adjustment import adjustments
 from bayes_ltc.inference.multistate.count_totals import (
     CellTotals,
     cell_totals,
@@ -30,7 +32,7 @@ from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
 from bayes_ltc.spec.policies import LTC
 from bayes_ltc.spec.sampler import Sampler
 
@@ -54,11 +56,12 @@ def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
     """The prior means, with each intercept at its transition's crude rate."""
     size = len(free.model.transitions)
     transition = transition_of(free.model, cells.table)
-    events, exposure = (
-        np.bincount(transition, cells.table[c], size) for c in ("count", "exposure")
-    )
+    events = np.bincount(transition, cells.table["count"], size)
+    exposure = np.bincount(transition, standard_exposure(free.model, cells.table), size)
     guess = free.mean.copy()
     guess[:size] = np.log((events + 1) / (exposure + np.exp(-guess[:size])))
+    kept = np.flatnonzero(np.isin(free.model.transitions, free.model.unadjusted))
+    guess[kept] = free.mean[kept]
     return guess
 
 
@@ -135,6 +138,9 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
     posterior = label_draws(model, draws, sampler.chains)
     if model.overdispersion:
         posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
+    if model.standard:
+        multiples = adjustments(model, cells, draws).reshape(sampler.chains, sampler.draws, -1)
+        posterior[ADJUSTMENT] = ("chain", "draw", "transition"), multiples
     table, span = used.table, observed_periods(model, used)
     found.check_answer(draws, periods)
     facts = {

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.inference.multistate.count_totals import transition_of
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.multistate import Coefficient, MultiState
@@ -14,7 +15,9 @@ _TELLING = 3.0
 
 
 def has_own_prior(model: MultiState, term: str, transition: str) -> bool:
-    return term in model.priors or f"{term}[{transition}]" in model.priors
+    """Whether the user has said what to expect, by a prior or by a standard table."""
+    stated = term in model.priors or f"{term}[{transition}]" in model.priors
+    return stated or model.is_tabulated(term, transition)
 
 
 def states_never_seen(model: MultiState, data: Counts | Panel) -> list[str]:
@@ -72,11 +75,14 @@ def unseen_transitions(model: MultiState, cells: Counts) -> dict[str, str]:
     """A note on each transition without an event."""
     events, years = _totals(model, cells, "count"), _totals(model, cells, "exposure")
     notes = {}
-    for name in (name for name in model.transitions if not events[name]):
+    at_prior = _totals(
+        model, Counts(cells.table.assign(n=standard_exposure(model, cells.table))), "n"
+    )
+    for name in (n for n in model.transitions if not events[n] and n not in model.unadjusted):
         usual = np.exp(model.prior_of(Coefficient("intercept", (name,))).mean)
         notes[name] = (
             f"No {name} transition was seen, so its prior decides its rate."
-            if years[name] * usual < _TELLING
+            if at_prior[name] * usual < _TELLING
             else f"No {name} transition was seen in {years[name]:,.0f} years at risk, which pulls "
             "its rate towards nothing. Check that such moves were recorded."
         )

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bayes_ltc.spec.sources import DataSource
 
 FitArgument = Annotated[
-    str, typer.Argument(metavar="FIT", help="A fit file, or published:SET/VARIANT.")
+    str, typer.Argument(metavar="FIT", help="A fit file, published:SET/VARIANT or table:FILE.")
 ]
 DataArgument = Annotated[str, typer.Argument(metavar="DATA", help="A file, or example:NAME.")]
 

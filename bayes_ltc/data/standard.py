@@ -39,7 +39,7 @@ def standard_exposure(model: MultiState, cells: pd.DataFrame) -> np.ndarray:
     """What the log-linear rate multiplies: years at risk, or the events that the table expects."""
     exposure = cells["exposure"].to_numpy(float, copy=True)
     if model.standard:
-        for (source, to), rows in cells.groupby(["from", "to"]).indices.items():  # type: ignore[misc]
+        for (source, to), rows in cells.groupby(["from", "to"]).indices.items():
             exposure[rows] *= standard_rate(model, f"{source}->{to}", cells.iloc[rows])
     return exposure
 

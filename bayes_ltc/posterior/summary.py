@@ -2,7 +2,7 @@
 
 import hashlib
 from threading import Lock
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,13 @@ STATISTICS = ["mean", "sd", "lower", "median", "upper"]
 _BATCHES = 20
 _AT_ONCE = 4_000_000
 """Numbers summarised at a time, since the statistics copy them several times over."""
+
+
+class Totalled(Protocol):
+    """A result, such as a valuation, whose draws are its totals."""
+
+    @property
+    def totals(self) -> xr.Dataset: ...
 
 
 def _flatten(variable: xr.DataArray) -> tuple[pd.DataFrame, np.ndarray]:
@@ -67,7 +74,7 @@ def batch_error(values: np.ndarray) -> np.ndarray:
 
 
 def summarise(
-    result: xr.Dataset | xr.DataArray, interval: float = 0.95, *, mc_error: bool = False
+    result: xr.Dataset | xr.DataArray | Totalled, interval: float = 0.95, *, mc_error: bool = False
 ) -> pd.DataFrame:
     """Summarise any result over chain and draw.
 
@@ -86,6 +93,7 @@ def summarise(
         ``quantity``, the result's labels, ``mean``, ``sd``, ``lower``, ``median`` and ``upper``;
         and ``warning`` if the fit has not converged, is doubtful or has synthetic data.
     """
+    result = result if isinstance(result, xr.Dataset | xr.DataArray) else result.totals
     variables = result.data_vars if isinstance(result, xr.Dataset) else {result.name: result}
     parts = []
     for name, variable in variables.items():

@@ -20,17 +20,24 @@ from bayes_ltc.spec.sources import DataSource
 
 FILE_SETTINGS = ("data.path", "data.exposures", "data.health", "fit")
 _BUILT_IN = ("example:", "published:")
+TABLE = "table:"
 
 
 def names_a_file(setting: str, value: Any) -> bool:
-    return setting in FILE_SETTINGS and isinstance(value, str) and not value.startswith(_BUILT_IN)
+    lapses = setting.startswith("policies.") and setting.endswith(".lapse_rate")
+    named = lapses or setting in FILE_SETTINGS
+    return named and isinstance(value, str) and not value.startswith(_BUILT_IN)
 
 
 def map_files(value: Any, change: Callable[[str], str], setting: str = "") -> Any:
     """A setting's value, or a whole analysis, with the path of each file changed."""
     if isinstance(value, dict):
         return {k: map_files(v, change, f"{setting}.{k}".lstrip(".")) for k, v in value.items()}
-    return change(value) if names_a_file(setting, value) else value
+    if isinstance(value, list):
+        return [map_files(each, change, setting) for each in value]
+    if not names_a_file(setting, value):
+        return value
+    return TABLE * value.startswith(TABLE) + change(value.removeprefix(TABLE))
 
 
 def found_from(folder: Path) -> Callable[[str], str]:
@@ -43,7 +50,7 @@ def files_in(value: Any, setting: str = "") -> Iterator[tuple[str, str]]:
         for key, part in value.items():
             yield from files_in(part, f"{setting}.{key}".lstrip("."))
     elif names_a_file(setting, value):
-        yield setting, value
+        yield setting, value.removeprefix(TABLE)
 
 
 def missing_files(values: Mapping[str, Any]) -> list[str]:
@@ -93,7 +100,7 @@ class Analysis(Spec):
         What to fit, and how: a table with the data's ``path``, a model or a preset's name, and
         the settings of `Sampler`.
     fit
-        A fit file or ``published:SET/VARIANT``, in place of those three.
+        A fit file, ``published:SET/VARIANT`` or ``table:FILE``, in place of those three.
     lives
         Each a `Life`, or a table of its settings in which lists make a grid.
     policies

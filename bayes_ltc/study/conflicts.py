@@ -48,7 +48,7 @@ def _check_life(model: Model, life: Life, fitted: bool) -> None:
         covariate_values(model, life.covariates)
     else:
         _check_names(model.covariates, life)
-    if life.sex is None and model.terms is not None and "female" in model.variables:
+    if life.sex is None and model.terms is not None and model.uses("sex"):
         raise InputError("the model depends on sex, so each life needs one: male or female")
 
 

@@ -48,8 +48,10 @@ def _shifted_lives(scenario: Scenario, row: dict[str, Any], base: dict[str, Any]
     ]
 
 
-def _monthly(scenario: Scenario) -> set[str]:
-    return {each.quantity for each in scenario.analysis.policies or () if each.premium == "level"}
+def _level(scenario: Scenario) -> set[tuple[str, str]]:
+    """Each policy with a level premium, and how often that is paid."""
+    level = (each for each in scenario.analysis.policies or () if each.premium == "level")
+    return {(each.quantity, each.premium_frequency) for each in level}
 
 
 def _idle(scenarios: list[Scenario], outcomes: Mapping[str, Outcome]) -> dict[str, str]:
@@ -94,8 +96,8 @@ def _rows(
         other = bases.get((found["quantity"], found["life"]))
         if other and found["quantity"] in unlike:
             warnings.append(
-                f"{found['quantity']} has no difference from the base case, because one premium "
-                "is single and the other monthly."
+                f"{found['quantity']} has no difference from the base case, because the premiums "
+                "are for different periods."
             )
         elif other:
             batches = np.subtract(found["batches"], other["batches"])
@@ -111,7 +113,7 @@ def tidy(scenarios: list[Scenario], outcomes: Mapping[str, Outcome]) -> pd.DataF
     """One row for each scenario, quantity and life; and one for each scenario that failed."""
     base, idle, rows = outcomes[scenarios[0].key], _idle(scenarios, outcomes), []
     for each in scenarios:
-        unlike = _monthly(each) ^ _monthly(scenarios[0])
+        unlike = {quantity for quantity, _ in _level(each) ^ _level(scenarios[0])}
         rows += _rows(each, outcomes[each.key], base, unlike, idle.get(each.name))
     table = pd.DataFrame(rows)
     first, last = ["scenario", "quantity", "life"], [*NUMBERS, *VERDICT]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_ltc.posterior.published import open_fit
-from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
+from bayes_ltc.spec.analysis import TABLE, Analysis, files_in, mistakes_in, names_a_file, refuse
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_STUDY_LIVES, check_product
 from bayes_ltc.spec.sampler import Sampler
@@ -21,6 +21,7 @@ class Scenario(NamedTuple):
     """``contents`` are the digests of its files, and ``columns`` its value of each setting.
 
     ``reread`` sets it apart from stored work for which the same files were read differently.
+    ``rates`` is the digest of a table as read, since its file may name others.
     """
 
     name: str
@@ -29,10 +30,14 @@ class Scenario(NamedTuple):
     analysis: Analysis
     contents: dict[str, str]
     reread: str | None = None
+    rates: str | None = None
 
     def _by_content(self, setting: str, value: Any) -> Any:
         """Files count by their name and contents, so that a study survives being moved."""
-        return [Path(value).name, self.contents[value]] if names_a_file(setting, value) else value
+        if not names_a_file(setting, value):
+            return value
+        path = value.removeprefix(TABLE)
+        return [Path(path).name, self.contents[path]]
 
     @property
     def data_key(self) -> str:
@@ -52,7 +57,7 @@ class Scenario(NamedTuple):
     def fit_key(self) -> str:
         model, sampler = self.analysis.model, self.analysis.sampler or Sampler()
         if model is None:
-            return digest(self._by_content("fit", self.analysis.fit))
+            return digest(self._by_content("fit", self.analysis.fit), *filter(None, [self.rates]))
         return digest(
             self.data_key, model.to_dict(), sampler.to_dict(), *filter(None, [self.reread])
         )
@@ -84,6 +89,8 @@ def _shortener(paths: set[str]) -> Any:
     def shorten(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: shorten(part) for key, part in value.items()}
+        if isinstance(value, str) and value.startswith(TABLE):
+            return TABLE + shorten(value.removeprefix(TABLE))
         return short.get(value, value) if isinstance(value, str) else value
 
     return shorten
@@ -139,6 +146,13 @@ def scenarios_of(study: Study) -> list[Scenario]:
         own = Settings(analysis, analysis.model or opened(str(analysis.fit)).model)
         return {key: changes[key] if key in changes else own.value_of(key) for key in varied}
 
+    @functools.cache
+    def rates(name: str | None) -> str | None:
+        if not (name and name.startswith(TABLE)):
+            return None
+        fit = opened(name)
+        return digest(fit.model.to_dict(), fit.record.last_year, fit.warnings)
+
     return [
         Scenario(
             name,
@@ -146,6 +160,7 @@ def scenarios_of(study: Study) -> list[Scenario]:
             shorten(columns(analysis, changes)),
             analysis,
             {path: hashed(path) for _, path in files_in(analysis.to_dict())},
+            rates=rates(analysis.fit),
         )
         for (name, changes), analysis in zip(named, analyses, strict=True)
     ]

@@ -81,3 +81,31 @@ def test_a_saved_table_is_the_same(tmp_path):
     fit.save(tmp_path / "table.nc")
     assert bl.load(tmp_path / "table.nc").model == fit.model
     assert len(repr(fit.model)) < 1000
+
+
+def test_the_standard_sickness_death_annuities():
+    """The Society of Actuaries' model at 5%, as printed in its examination solutions."""
+    age = np.arange(50, 130)
+    middle = age + 0.5
+    deaths = 5e-4 + 7.58e-5 * np.exp(0.087 * middle)
+    rates = {
+        ("H", "D"): 4e-4 + 3.47e-6 * np.exp(0.138 * middle),
+        ("D", "H"): 3.47e-6 * np.exp(0.138 * (110 - middle)),
+        ("H", "Dead"): deaths,
+        ("D", "Dead"): 1.4 * deaths,
+    }
+    rows = [
+        pd.DataFrame({"from": a, "to": b, "age": age, "rate": r}) for (a, b), r in rates.items()
+    ]
+    fit = table_fit(bl.three_state(), RateTable.from_rows(pd.concat(rows)), DataInfo())
+
+    def annuity(age, start, paid_in):
+        life = bl.Life(age=age, state=start)
+        policies = [bl.LTC(monthly_benefit=1, waiting_months=0), bl.Annuity(monthly_benefit=1)]
+        sick, alive = (v.item() for v in bl.price(fit, life, policies, interest=0.05).values())
+        # Woolhouse's formula turns monthly payments in arrears into continuous ones.
+        return (sick if paid_in == "D" else alive - sick) / 12 + (start == paid_in) / 24
+
+    found = [annuity(*each) for each in [(50, *"HH"), (70, *"HH"), (65, *"HD"), (65, *"DD")]]
+    assert found == pytest.approx([11.7454, 4.9609, 2.8851, 8.8123], rel=0.0015)
+    assert annuity(65, "D", "H") == pytest.approx(0.0395, abs=0.0002)

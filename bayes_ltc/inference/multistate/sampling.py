@@ -113,7 +113,7 @@ def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
         f"Only claims that lasted {model.qualifying_months} months were recorded, so inception, "
         "years disabled and prevalence leave out shorter ones."
     )
-    if model.qualifying_months > LTC().waiting_months:
+    if model.qualifying_months > LTC().wait_in_months:
         note += f" A policy's wait is {model.qualifying_months} months unless you give one."
     return used.info.replace(notes=(*used.info.notes, note))
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.midpoint import crude_rates
+from bayes_ltc.data.standard import NEVER, standard_rate
 from bayes_ltc.posterior.design import centres, design_matrix, period_index, period_start
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.multistate import MultiStateFuture
@@ -31,9 +32,11 @@ def _grid(fit: Fit, by: str) -> pd.DataFrame:
     """For a fit without data: every age in its last period, or every period at one age."""
     model, record = fit.multi_state(), fit.record
     (first, last), (young, old) = record.years or (model.origin or 0,) * 2, record.ages or (50, 100)
+    if (table := model.standard) and table.years and (record.given or by == "year"):
+        first, last = table.years if by == "year" else (record.last_year or table.years[0],) * 2
     ages = np.arange(young, old + 1) if by == "age" else [model.reference_age]
     years = [last] if by == "age" else np.arange(first, last + 1e-9, model.period or 1)
-    sexes = ["male", "female"] if "female" in model.variables else ["all"]
+    sexes = ["male", "female"] if model.uses("sex") else ["all"]
     index = pd.MultiIndex.from_product(
         [model.transitions, ages, years, sexes], names=["transition", "age", "year", "sex"]
     )
@@ -62,6 +65,7 @@ def fitted_rates(fit: Fit, cells: pd.DataFrame, transition: str) -> np.ndarray:
     design = design_matrix(model, cells.assign(**absent))
     groups, group = np.unique(cells["group"], return_inverse=True)
     weights = np.eye(len(groups))[group] * cells["exposure"].to_numpy(float)[:, None]
+    given = standard_rate(model, transition, cells.assign(**absent))[:, None]
     events = np.zeros((len(draws.coefficients), len(groups)))
     for start in range(0, len(cells), _CELLS_AT_A_TIME):
         part = slice(start, start + _CELLS_AT_A_TIME)
@@ -69,8 +73,10 @@ def fitted_rates(fit: Fit, cells: pd.DataFrame, transition: str) -> np.ndarray:
         if model.variant == "frailty":
             periods = period_index(model, cells["year"].to_numpy()[part]) - 1
             logs += draws.loading[:, [place]] * draws.frailty[:, periods]
-        events += np.exp(logs) @ weights[part]
-    return events / weights.sum(axis=0)
+        events += np.exp(logs) @ (weights[part] * given[part])
+    found = events / weights.sum(axis=0)
+    # A table's rate of 0 has no place on a log scale.
+    return np.where(given.T @ weights / weights.sum(axis=0) < 2 * NEVER, np.nan, found)
 
 
 def _crude_points(axes: Axes, cells: pd.DataFrame, x: np.ndarray, number: int) -> None:
@@ -115,7 +121,7 @@ def rates(fit: Fit, by: str = "age") -> Drawing:
             axes.set(xticks=[], xlabel="All ages", xlim=(-1, len(sexes)))
 
     key = [style.line_key(_SEXES[sex], number) for number, sex in enumerate(sexes)]
-    if fit.record.kind != "published":
+    if not fit.record.given:
         key.append(style.band_key("Fitted, 95% interval"))
     if counts is not None:
         crude = "Midpoint" if fit.record.kind == "panel" else "Crude"

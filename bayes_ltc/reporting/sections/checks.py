@@ -21,6 +21,7 @@ from bayes_ltc.reporting.labels import (
 from bayes_ltc.reporting.numbers import fixed, percent, significant
 from bayes_ltc.reporting.report_inputs import NO_PANEL, Subject, file_name
 from bayes_ltc.reporting.tables import grid
+from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.multistate import MultiState
 
 _FIT = "Fit to the data"
@@ -53,6 +54,8 @@ def _rates(subject: Subject) -> Picture:
     caption = "Crude and fitted rates. Each fitted rate is averaged over the crude rate's cells."
     if subject.published:
         caption = "The published rates in the last observed period."
+    elif fit.record.kind == "table":
+        caption = "The table's rates" + ", in one calendar year" * subject.table_by_year + "."
     elif fit.cells is None:
         caption = "The fitted rates in the last observed period."
     elif fit.record.kind == "panel" and model.likelihood == "exact":
@@ -60,6 +63,8 @@ def _rates(subject: Subject) -> Picture:
             "Fitted rates, and crude ones that date each change midway between visits. Those miss "
             "spells that begin and end between visits, so the two are not expected to agree."
         )
+    if fit.cells is None and model.timed_states:
+        caption += f" Those that depend on duration are for month {REFERENCE_MONTH} of a stay."
     if model.covariates and not subject.published and stored_cells(fit) is None:
         caption += " Finely graded covariates are at their centres."
     return Picture(multistate.rates(fit), caption)
@@ -101,8 +106,11 @@ def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
 
 
 def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
-    if subject.needs_panel or (subject.published and subject.data is None):
+    given = subject.fit.record.given
+    if subject.needs_panel or (given and subject.data is None):
         text = NO_PANEL if subject.needs_panel else "A published set comes without its data."
+        if subject.fit.record.kind == "table":
+            text = "A table comes without its data; to test it on your own, give them with --data."
         return [f"Actual against expected was not run. {text}"], Finding(_FIT, "not run", text)
     table, ratios = all_checks(subject.fit, subject.data)
     if not table.attrs["checked"]:
@@ -120,11 +128,11 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
         "Events, then p-values: the share of data sets simulated from the fit that are at least as "
         "far from its expectation as the real one. Small values are bad."
     )
-    if not subject.published:
+    if not given:
         note += " Values near 1 are usual for totals that the model has a parameter for."
     own = [text for text in table.attrs["warnings"] if text not in subject.fit.warnings]
     lead = " ".join([verdict, *own])
-    if subject.published and subject.data is not None:
+    if given and subject.data is not None:
         lead = f"The estimates were tested against {file_name(subject.data.info.name)}. {lead}"
     blocks: list[Block] = [lead, Table("Predictive check", shown, table, note, 1)]
     for by, by_group in ratios.items():

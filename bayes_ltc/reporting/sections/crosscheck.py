@@ -116,4 +116,8 @@ def _printed(subject: Subject) -> Judged:
 
 
 def crosscheck(subject: Subject) -> Judged:
+    if subject.fit.record.kind == "table":
+        return Section(
+            _TITLE, ["A table is not estimated, so there is nothing to cross-check."]
+        ), []
     return _printed(subject) if subject.published else _fitted(subject)

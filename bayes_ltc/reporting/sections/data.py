@@ -16,6 +16,7 @@ _KINDS = {
     "counts": "transition counts and exposures",
     "panel": "a panel of people's visits",
     "episodes": "stays with exact dates",
+    "table": "given rates, without the experience behind them",
     "surfaces": "tables by age and year",
 }
 _SEXES = {"male": "men", "female": "women"}
@@ -113,9 +114,10 @@ def data_and_exclusions(subject: Subject) -> Section:
         )
         return Section("Data and exclusions", [text])
     credit = f" Source: {info.credit}." if info.credit else ""
+    scope = "" if record.given else _scope(subject)
     blocks: list[Block] = [
         f"The data are {_KINDS[record.kind]}, from {subject.data_name}."
-        f"{' They are synthetic.' * info.synthetic}{credit}{_scope(subject)}"
+        f"{' They are synthetic.' * info.synthetic}{credit}{scope}"
     ]
     blocks += account_of(info)
     if isinstance(cells, Counts):

@@ -42,6 +42,15 @@ def _states(model: MultiState) -> str:
     return in_words([meaning(state) for state in model.states])
 
 
+def _standard(model: MultiState) -> str:
+    table = model.standard
+    assert table is not None
+    axes = {"age": "age", "sex": "sex", "year": "calendar year", "duration_months": "duration"}
+    by = in_words([said for name, said in axes.items() if table.has(name)])
+    notes = [f"by {by}"] * bool(by) + [f"source: {table.credit}"] * bool(table.credit)
+    return f"the table {table.name}" + f" ({'; '.join(notes)})" * bool(notes)
+
+
 def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
     spoken = {"female": "sex", "age^2": "age squared", "age:female": "age by sex"}
     spoken |= {indicator(name, level): name for name, own in model.factors.items() for level in own}
@@ -49,9 +58,15 @@ def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
     terms = list(dict.fromkeys(spoken.get(t, t) for t in model.all_terms if t not in others))
     text = (
         f"Lives move in continuous time between the states {_states(model)}, by "
-        f"{count(len(model.transitions), 'direct transition')}. The log of each annual rate is "
-        + (f"linear in {in_words(terms)}" if terms else "the same for all lives")
+        f"{count(len(model.transitions), 'direct transition')}. "
     )
+    if subject.fit.record.kind == "table":
+        return [f"{text}Each annual rate is that of {_standard(model)}. Nothing is fitted."]
+    if model.standard:
+        text += f"Each annual rate is that of {_standard(model)}, times an adjustment whose log is "
+    else:
+        text += "The log of each annual rate is "
+    text += f"linear in {in_words(terms)}" if terms else "the same for all lives"
     if model.variant == "static":
         text += ", and does not change with calendar time."
     else:
@@ -65,7 +80,7 @@ def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
             "together from one period to the next."
         )
     for state in model.duration_months:
-        if edges := [str(m) for m in model.bands_of(state) if m > model.unseen_months(state)]:
+        if edges := [str(m) for m in model.own_bands_of(state) if m > model.unseen_months(state)]:
             text += (
                 f" Every exit from {state} also takes a step in its log rate after "
                 f"{in_words(edges)} months in that state: the coefficients past_month."
@@ -91,6 +106,8 @@ def _multi_state_priors(model: MultiState) -> Table:
     groups: dict[tuple[str, str], list[str]] = {}
     for coefficient in model.coefficients:
         key = coefficient.term, str(model.prior_of(coefficient))
+        if model.standard and set(coefficient.transitions) <= set(model.unadjusted):
+            key = coefficient.term, "held at 0"
         groups.setdefault(key, []).extend(coefficient.transitions)
     rows = [
         (term, "all" if len(on) == len(model.transitions) else _transitions(on), prior)
@@ -101,8 +118,9 @@ def _multi_state_priors(model: MultiState) -> Table:
     when = f" in {model.reference_year:g}" if model.variant != "static" else ""
     when += f", {REFERENCE_MONTH} months into a stay" * bool(model.steps)
     who = "a man" if "female" in model.variables else "a life"
+    level = "adjustment for" if model.standard else "annual rate of"
     note = (
-        f"An intercept's prior is on the annual rate of {who} aged {model.reference_age:g}{when}"
+        f"An intercept's prior is on the {level} {who} aged {model.reference_age:g}{when}"
         f"{', with covariates at their centres' * bool(model.covariates)}. Normal(mean, SD) priors "
         "are on the log scale."
     )
@@ -119,7 +137,8 @@ def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
     values = subject.fit.summary()
     table = values.assign(mc_error=(values["sd"] / np.sqrt(values["ess_bulk"])).fillna(0.0))
     slopes = table[table["parameter"].isin(model.parameters)]
-    slopes = slopes.assign(transition=(slopes["from"] + "->" + slopes["to"]).map(transition_name))
+    moves = slopes["from"] + "->" + slopes["to"]
+    slopes = slopes.assign(transition=moves.map(transition_name))[~moves.isin(model.unadjusted)]
 
     def cell(row: Mapping[Any, Any]) -> str:
         # Small coefficients, such as those of age squared, would vanish at four decimals.
@@ -127,7 +146,8 @@ def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
             return fixed(row["mean"], _PRINTED_DECIMALS)
         return estimate_cell(row, "coefficient")
 
-    note = "For the log of annual rates, with age in years from 0"
+    note = f"For the log of {'the adjustment' if model.standard else 'annual rates'}"
+    note += ", with age in years from 0"
     note += "." if model.variant == "static" else " and the trend by period."
     note += "" if subject.published else " Means above 95% intervals."
     if model.variant == "frailty" and not subject.published:

@@ -1,5 +1,6 @@
 """The record: everything needed to make the fit and the report again."""
 
+import hashlib
 import shlex
 from typing import Any
 
@@ -9,6 +10,7 @@ from bayes_ltc.reporting.blocks import Block, Code, Section, Table
 from bayes_ltc.reporting.report_inputs import Subject, file_name
 from bayes_ltc.reporting.tables import facts
 from bayes_ltc.spec.base import Spec
+from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.sources import DataSource
 
 _FILES = ("path", "exposures", "health")
@@ -38,6 +40,7 @@ def fit_command(fit: Fit, source: DataSource) -> str:
     settings = source.model_dump(exclude_defaults=True, exclude={"path"})
     settings |= {"seed": fit.seed} | fit.record.sampler.model_dump(exclude_defaults=True)
     words = ["bayes-ltc", "fit", file_name(source.path), "--model", "model.toml", "-o", "fit.nc"]
+    words += ["--standard", "table:TABLE"] * bool(getattr(fit.model, "standard", None))
     return shlex.join(words + [word for item in settings.items() for word in _option(*item)])
 
 
@@ -88,6 +91,7 @@ def record_of(subject: Subject) -> dict[str, Any]:
     return {
         "Data": subject.data_name,
         "SHA-256 of the data's values": record.digest,
+        "SHA-256 of the table's rates": _table_digest(fit),
         "Sampler": sampler and ", ".join(f"{k} {v}" for k, v in sampler.to_dict().items()),
         "Draws used": f"{fit.shape[0] * fit.shape[1]:,}",
         "Seed of the future paths": _seed(subject),
@@ -96,14 +100,30 @@ def record_of(subject: Subject) -> dict[str, Any]:
     }
 
 
+def _table_digest(fit: Fit) -> str | None:
+    table = fit.model.standard if isinstance(fit.model, MultiState) else None
+    if table is None:
+        return None
+    return hashlib.sha256(table.model_dump_json(include={"grids"}).encode()).hexdigest()
+
+
 def rerun(subject: Subject) -> Section:
     fit, record = subject.fit, subject.fit.record
     items, source = record_of(subject), record.data.source
     for number, rival in enumerate(subject.rivals, 1):
         items[f"other-{number}.nc"] = f"{rival.model.title}, seed {rival.seed}"
     blocks: list[Block] = [Table("Record", facts(items))]
-    if not subject.published:
-        blocks += ["Save the model as model.toml.", Code(compact_toml(fit.model.to_toml()))]
+    if record.kind == "table":
+        blocks.append("Read the table with bl.read_rates, as before, and save it as fit.nc.")
+    elif not subject.published:
+        model = fit.model
+        if isinstance(model, MultiState) and model.standard:
+            blocks.append(
+                f"The model adjusts the table {model.standard.name}. Read it as before, and pass "
+                "it to bl.credibility with the settings below; TABLE stands for its file."
+            )
+            model = model.replace(standard=None)
+        blocks += ["Save the model as model.toml.", Code(compact_toml(model.to_toml()))]
         if record.shareable:
             blocks.append("This is a shareable fit, which does not say how its data were read.")
         elif source is None:

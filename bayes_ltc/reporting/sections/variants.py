@@ -163,6 +163,8 @@ def variants(subject: Subject) -> Judged:
     model, cells = subject.fit.model, subject.fit.cells
     if subject.rivals:
         return _bayesian(subject)
+    if subject.fit.record.kind == "table":
+        return Section(_TITLE, ["A table of rates has no variants."]), []
     if subject.published:
         return _published(subject)
     if isinstance(model, MultiState) and isinstance(cells, Counts):

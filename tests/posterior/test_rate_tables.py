@@ -101,7 +101,7 @@ def test_the_standard_sickness_death_annuities():
 
     def annuity(age, start, paid_in):
         life = bl.Life(age=age, state=start)
-        policies = [bl.LTC(monthly_benefit=1, waiting_months=0), bl.Annuity(monthly_benefit=1)]
+        policies = [bl.LTC(monthly_benefit=1, waiting_months=0), bl.Annuity(monthly_annuity=1)]
         sick, alive = (v.item() for v in bl.price(fit, life, policies, interest=0.05).values())
         # Woolhouse's formula turns monthly payments in arrears into continuous ones.
         return (sick if paid_in == "D" else alive - sick) / 12 + (start == paid_in) / 24

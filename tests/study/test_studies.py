@@ -192,7 +192,7 @@ def test_a_setting_that_changes_nothing_is_warned_of(folder, counts_analysis):
 def test_a_monthly_premium_is_not_set_against_a_single_one(published_analysis):
     base = published_analysis.replace(policies=[bl.LTC(name="ltc")])
     row = ltc(run(bl.Study(analysis=base, vary={"policies.premium": ["level"]}))).iloc[1]
-    assert np.isnan(row["difference"]) and "the other monthly" in row["warning"]
+    assert np.isnan(row["difference"]) and "different periods" in row["warning"]
 
 
 def test_a_limit_can_be_unset_and_the_page_names_no_folder(published_analysis, tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.reporting.blocks import Block, Section, Table
 from bayes_ltc.reporting.labels import in_words, quantity_name, transition_name
-from bayes_ltc.reporting.numbers import estimate_cell, fixed
+from bayes_ltc.reporting.numbers import estimate_cell, fixed, percent
 from bayes_ltc.reporting.policy_wording import (
     count,
     interest_in_words,
@@ -22,7 +22,7 @@ from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.leecarter import LeeCarter
-from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
 
 _TERMS_A_TABLE = 5
 _PRINTED_DECIMALS = 4
@@ -99,7 +99,22 @@ def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
             if model.likelihood == "exact"
             else f"Transitions are dated midway between visits. {likelihood}"
         )
-    return [f"{text} {likelihood}"]
+    return [f"{text} {likelihood}", *_adjustment(subject, model)]
+
+
+def _adjustment(subject: Subject, model: MultiState) -> list[Block]:
+    if not subject.fit.adjustment:
+        return []
+    values = summarise(subject.fit.posterior[[ADJUSTMENT]])
+    rows = [
+        (transition_name(name), "as in the table", "")
+        if name in model.unadjusted
+        else (transition_name(name), percent(mean, 1), f"{percent(low, 1)} to {percent(high, 1)}")
+        for name, mean, low, high in values[["transition", "mean", "lower", "upper"]].to_numpy()
+    ]
+    shown = pd.DataFrame(rows, columns=["Transition", "Share of the table", "95% interval"])
+    note = "The events that the fit expects over the data's time at risk, over the table's."
+    return [Table("Adjustment to the table", shown, values, note, 1)]
 
 
 def _multi_state_priors(model: MultiState) -> Table:
@@ -239,6 +254,8 @@ def model_and_basis(subject: Subject) -> Section:
     declared = subject.fit.model
     if isinstance(declared, LeeCarter):
         blocks = _lee_carter(subject, declared)
+    elif subject.fit.record.kind == "table":
+        blocks = multi_state_text(subject, declared)
     else:
         priors = [] if subject.published else [_multi_state_priors(declared)]
         blocks = [*multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]

@@ -68,7 +68,7 @@ def test_experience_at_120_percent_is_recovered(large):
     found = large.posterior["adjustment"]
     assert (abs(found.mean(("chain", "draw")) - 1.2) < 3 * found.std(("chain", "draw"))).all()
     assert found.std(("chain", "draw")).max() < 0.015
-    assert "D->H 120" in repr(large) and "% of the table" in repr(large)
+    assert f"D->H {100 * found.sel(transition='D->H').mean():.1f}% of the table" in repr(large)
     life = bl.Life(age=65)
     truth = bl.price(basis(rows(1.2)), life)["ltc"].item()
     assert bl.price(large, life)["ltc"].mean() == pytest.approx(truth, rel=0.02)
@@ -83,14 +83,17 @@ def test_checks_and_the_classical_fit_include_the_table(large):
     search = Search(bl.credibility(TABLE, terms=[]), data)
     ratios = [raw.loc[pair, "ratio"] for pair in TABLE.model.pairs]
     assert np.exp(search.maximum.parameters) == pytest.approx(ratios, rel=1e-4)
-    assert bl.crosscheck(large).agrees
+    found = large.posterior["adjustment"].mean(("chain", "draw"))
+    assert found.to_numpy() == pytest.approx(ratios, rel=0.002)
+    assert bl.crosscheck.agreement(large).passed
 
 
 def test_a_small_portfolio_keeps_the_shape():
     small = bl.fit(bl.credibility(TABLE), experience(10), seed=1)
     table = rates_of(TABLE, "H->D")
-    ratio = rates_of(small, "H->D") / table
-    assert table[17] > 1.7 * table[30] and 0.8 < ratio.min() < ratio.max() < 1.4
+    fitted = rates_of(small, "H->D")
+    assert fitted[72 - 55] > 1.25 * max(fitted[62 - 55], fitted[80 - 55])
+    assert 0.8 < (fitted / table).min() < (fitted / table).max() < 1.4
 
 
 def test_claims_alone_keep_the_tables_other_rates():

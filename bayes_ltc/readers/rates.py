@@ -179,7 +179,8 @@ def _rows(
             )
         parts.append(rows.assign(**{"from": source, "to": to}))
     rows = pd.concat(parts, ignore_index=True)
-    return rows.assign(sex=rows["sex"].mask(rows["sex"] == ""))
+    whole = rows.filter(["age", "year", "duration_months"]).convert_dtypes()  # 70, not 70.0
+    return rows.assign(**whole, sex=rows["sex"].mask(rows["sex"] == ""))
 
 
 def _doubt_scale(cells: pd.DataFrame, graph: MultiState, account: Account) -> None:

@@ -85,7 +85,7 @@ def test_checks_and_the_classical_fit_include_the_table(large):
     assert np.exp(search.maximum.parameters) == pytest.approx(ratios, rel=1e-4)
     found = large.posterior["adjustment"].mean(("chain", "draw"))
     assert found.to_numpy() == pytest.approx(ratios, rel=0.002)
-    assert bl.crosscheck.agreement(large).passed
+    assert bl.crosscheck.cross_check(large).agrees
 
 
 def test_a_small_portfolio_keeps_the_shape():

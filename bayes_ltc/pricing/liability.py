@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+import xarray as xr
 
 from bayes_ltc.pricing.streams import Stream
 from bayes_ltc.projection.future import Future
-from bayes_ltc.projection.results import future_of
+from bayes_ltc.projection.results import future_of, labelled, with_warnings
 
 _PICKS, _HISTORIES = 1000, 200_000
 _DRAWS = 100
@@ -21,9 +22,11 @@ type Simulator = Callable[[Future, int, int], float]
 
 def rough_spread(stream: Stream) -> float:
     """The order of the standard deviation of a stream's value, to guide the sample."""
-    months = min(stream.limit_months or np.inf, _TYPICAL_MONTHS)
+    if stream.kind == "death":
+        return stream.death_benefit / 4
     if stream.kind == "premium":
-        return _TYPICAL_MONTHS
+        return _TYPICAL_MONTHS / stream.every
+    months = min(stream.limit_months or np.inf, _TYPICAL_MONTHS)
     return max(stream.amounts) * months * (1 + stream.inflation) ** _TYPICAL_YEARS
 
 
@@ -58,9 +61,9 @@ def individual_variance(future: Future, sizes: np.ndarray, simulate: Simulator) 
     return float(np.sum(found / chances))
 
 
-def liabilities(
+def liability_of(
     future: Future, expected: np.ndarray, variance: float, policies: float
-) -> dict[str, np.ndarray]:
+) -> xr.Dataset:
     """The liability by draw, with individual risk as a normal deviation, and without it."""
     # A fit with few draws, such as a published static set, still has individual risk to show.
     expected = expected.repeat(_FEWEST_DRAWS // future.size if future.size < 100 else 1)
@@ -70,4 +73,5 @@ def liabilities(
             f"With {policies:g} policies, a normal curve understates the tail of individual risk."
         )
         future.notes[note] = None
-    return {"liability": liability, "expected_liability": expected}
+    result = labelled(future, {"liability": liability, "expected_liability": expected})
+    return with_warnings(future, result.assign_coords(policies=policies))

@@ -12,11 +12,11 @@ import xarray as xr
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.holdings import Holding, holdings_of
-from bayes_ltc.pricing.liability import individual_variance, liabilities, rough_spread
+from bayes_ltc.pricing.liability import individual_variance, liability_of, rough_spread
 from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start
 from bayes_ltc.projection.future import Future
-from bayes_ltc.projection.results import future_of, labelled, with_warnings
+from bayes_ltc.projection.results import future_of
 from bayes_ltc.readers.policies import read_policies
 from bayes_ltc.spec.errors import InputError
 
@@ -96,9 +96,7 @@ def portfolio(
             expected += held.totals @ np.stack([issue[stream] for stream in held.streams])
 
     count = sum(held.policies for held in holdings)
-    variance = _individual_variance(future, holdings)
-    result = labelled(future, liabilities(future, expected, variance, count))
-    return with_warnings(future, result.assign_coords(policies=count))
+    return liability_of(future, expected, _individual_variance(future, holdings), count)
 
 
 def risk_measures(result: xr.Dataset, levels: Sequence[float] = (0.95, 0.995)) -> pd.DataFrame:

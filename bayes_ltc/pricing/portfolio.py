@@ -12,6 +12,7 @@ import xarray as xr
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing.holdings import Holding, holdings_of
+from bayes_ltc.pricing.in_force.result import Valuation
 from bayes_ltc.pricing.liability import individual_variance, liability_of, rough_spread
 from bayes_ltc.pricing.simulation import simulate_outcomes
 from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start
@@ -99,14 +100,17 @@ def portfolio(
     return liability_of(future, expected, _individual_variance(future, holdings), count)
 
 
-def risk_measures(result: xr.Dataset, levels: Sequence[float] = (0.95, 0.995)) -> pd.DataFrame:
-    """Value at risk and tail value at risk of a result, such as that of `portfolio`.
+def risk_measures(
+    result: xr.Dataset | Valuation, levels: Sequence[float] = (0.95, 0.995)
+) -> pd.DataFrame:
+    """Value at risk and tail value at risk of a result, such as that of `portfolio` or `value`.
 
     They are run-off measures, over the policies' whole lives, and not one-year capital.
     ``mc_error`` is the Monte Carlo error of the tail value at risk.
     """
     if not len(levels) or not all(0 < level < 1 for level in levels):
         raise InputError(f"levels are probabilities such as 0.995, not {list(levels)}")
+    result = result.risk if isinstance(result, Valuation) else result
     rows, notes = [], [_RUN_OFF]
     for name, variable in result.data_vars.items():
         if set(variable.dims) != {"chain", "draw"}:

@@ -20,8 +20,9 @@ def months_between(earlier: ArrayLike, date: datetime.date) -> np.ndarray:
     first = days.astype("datetime64[M]")
 
     def after(months: np.ndarray) -> np.ndarray:
-        month = first + months
-        return np.minimum(month + (days - first), month + 1 - np.timedelta64(1, "D"))
+        month = first + months.astype("timedelta64[M]")
+        last_day = month + np.timedelta64(1, "M") - np.timedelta64(1, "D")
+        return np.minimum(month + (days - first), last_day)
 
     whole = (now.astype("datetime64[M]") - first).astype(np.int64)
     whole -= after(whole) > now

@@ -33,7 +33,11 @@ def block_variance(future: Future, block: Block) -> float:
     return individual_variance(future, _sizes(block)[order], simulate)
 
 
-def risk_of(future: Future, block: Block, reserve: np.ndarray) -> xr.Dataset:
+def risk_of(future: Future, block: Block, reserve: xr.DataArray) -> xr.Dataset:
     """The total ``reserve`` by draw, and the ``liability``, which adds individual risk."""
-    found = liability_of(future, reserve, block_variance(future, block), float(block.count.sum()))
+    variance, policies = block_variance(future, block), float(block.count.sum())
+    found = liability_of(future, reserve.to_numpy().ravel(), variance, policies)
+    said = dict.fromkeys([*reserve.attrs["warnings"], *found.attrs["warnings"]])
+    for part in (found, *found.data_vars.values()):
+        part.attrs.update(reserve.attrs, warnings=list(said))
     return found.rename(expected_liability="reserve")

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,9 @@ import xarray as xr
 
 from bayes_ltc.data.in_force import InForce
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.pricing.in_force.block import block_of
+from bayes_ltc.pricing.in_force.individual_risk import risk_of
+from bayes_ltc.projection.results import future_of
 from bayes_ltc.spec.basis import Basis
 
 
@@ -49,6 +53,13 @@ class Valuation:
     @property
     def attrs(self) -> dict[Any, Any]:
         return self.totals.attrs
+
+    @cached_property
+    def risk(self) -> xr.Dataset:
+        """The total ``reserve`` by draw, and ``liability``, which adds individual lives' risk."""
+        future = future_of(self.fit, self.basis)
+        block = block_of(future, self.in_force, self.max_age)
+        return risk_of(future, block, self["reserve"])
 
     def __getitem__(self, quantity: str) -> xr.DataArray:
         return self.totals[quantity]

@@ -29,7 +29,7 @@ class Leg(NamedTuple):
     """One kind of payment of every policy: ``amount`` times the stream at ``stream``, or -1.
 
     The share ``odd`` starts with a month more used than ``start``. The policy's model points have
-    the ``rough`` stream and start; ``schedule`` is a row of `Schedules`.
+    the ``rough_start``; ``schedule`` is a row of `Schedules`.
     """
 
     premium: bool
@@ -38,7 +38,6 @@ class Leg(NamedTuple):
     stream: np.ndarray
     start: np.ndarray
     odd: np.ndarray
-    rough_stream: np.ndarray
     rough_start: np.ndarray
 
 
@@ -93,17 +92,14 @@ class Legs:
         self._future, self._block, self._exact = future, block, exact
         self._streams: dict[Stream, int] = {}
         timings: dict[Stream, int] = {}
-        blank = np.tile([[-1.0], [-1.0], [0.0], [0.0], [np.nan]], len(block.covers))
+        blank = np.tile([[-1.0], [0.0], [0.0], [np.nan]], len(block.covers))
         by_contract = defaultdict[str, np.ndarray](blank.copy)
         for at, cover in enumerate(block.covers):
             for stream in cover:
                 timing = timings.setdefault(_timing(stream), len(timings))
                 for name, unit, size, balance in _pieces(stream):
-                    rough = unit._replace(limit_months=None) if name == "premium" else unit
-                    places = [
-                        self._streams.setdefault(s, len(self._streams)) for s in (unit, rough)
-                    ]
-                    by_contract[name][:, at] = *places, timing, size, balance
+                    place = self._streams.setdefault(unit, len(self._streams))
+                    by_contract[name][:, at] = place, timing, size, balance
         self.schedules = Schedules(list(timings))
         self.legs = [self._leg(name, *t[:, block.contract]) for name, t in by_contract.items()]
         self.deaths = any(stream.kind == "death" for stream in self._streams)
@@ -111,8 +107,8 @@ class Legs:
 
     def _leg(self, name: str, *columns: np.ndarray) -> Leg:
         block, exact, streams = self._block, self._exact, list(self._streams)
-        stream, rough_stream, schedule = (column.astype(int) for column in columns[:3])
-        size, balance = columns[3:]
+        stream, schedule = (column.astype(int) for column in columns[:2])
+        size, balance = columns[2:]
         served = np.array([math.ceil(each.waiting_months) for each in streams])[stream]
         once = np.array([each.wait_once for each in streams])[stream]
         counts = np.array([bool(s.limit_months or s.offset_months) for s in streams])
@@ -131,8 +127,7 @@ class Legs:
         rounded = _ROUND_BALANCES[np.searchsorted(_ROUND_BALANCES, left)]
         own_used, plain = np.minimum(block.used, _LONG), np.isnan(balance)
         used, odd = np.divmod(np.where(plain, own_used, _LONG - left) * counts[stream], 1)
-        rough_stream = np.where(exact, stream, rough_stream)
-        rough_used = np.where(plain, own_used // 6 * 6, _LONG - rounded) * counts[rough_stream]
+        rough_used = np.where(plain, own_used // 6 * 6, _LONG - rounded) * counts[stream]
         rough_used = np.where(exact, used, rough_used)
 
         def code(months: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -147,7 +142,6 @@ class Legs:
             start=code(months, used),
             # A premium is due while any part of a month's benefit is left.
             odd=odd * ((name != "premium") & (stream >= 0)),
-            rough_stream=rough_stream,
             rough_start=code(rough_months, rough_used),
         )
 
@@ -156,7 +150,7 @@ class Legs:
         for leg in self.legs:
             own = leg.stream == at
             codes += [leg.start[own], leg.start[own & (leg.odd > 0)] + 1]
-            codes.append(leg.rough_start[leg.rough_stream == at])
+            codes.append(leg.rough_start[own])
         found = np.unique(np.concatenate(codes))
         return _Chain(self._future, stream, found) if len(found) else None
 

@@ -40,7 +40,7 @@ def test_on_an_anniversary_every_draw_equals_reserves(fit, terms):
     policy = bl.LifeCareAnnuity(**terms) if "product" in terms else bl.LTC(**terms)
     issued = bl.Life(age=60, sex="female", year=2006)
     expected = bl.reserves(fit, issued, policy)["reserve"].sel(policy_year=20)
-    row = {"monthly_benefit": 3000}
+    row = {"monthly_benefit": 3000, "months_paid": 0}
     if "product" in terms:
         row["monthly_annuity"] = 1000
     if policy.premium == "level":

@@ -140,6 +140,28 @@ class Gridder:
             )
         return moved.ffill().bfill()
 
+    def _tell_borrowed(self, rates: pd.DataFrame, ultimate: pd.Series, end: float) -> None:
+        """Published select tables have empty corners, so these are filled in, but never quietly."""
+        oldest = ultimate.index.max() if len(ultimate) else MAX_AGE
+        blank = rates.isna().stack()
+        places = [(age, month) for age, month in blank.index[blank] if age + month // 12 <= oldest]
+        if len(ultimate) and ultimate.index.min() > rates.index.min() + end // 12:
+            places.append((rates.index.min(), end))
+        if not places:
+            return
+        age, month = places[0]
+        more = f" (and {len(places) - 1:,} more)" * (len(places) > 1)
+        told = (
+            f"{self.name} has no rate for age {age:g} at entry, month {month:g}{more}, so a "
+            "neighbouring rate is used."
+        )
+        if self.hold:
+            self.account.note(told)
+        else:
+            self.account.doubt(
+                f"{told} Fill it in, or accept that with {option('beyond', 'hold')}."
+            )
+
     def _by_duration(self, cells: pd.DataFrame) -> pd.DataFrame:
         """One sex and year, as (attained age, first month)."""
         cells = cells.assign(age=cells["age"].fillna(-1))
@@ -158,6 +180,7 @@ class Gridder:
             age, month = holes.stack().idxmax()
             raise self.refuse(f"there is no rate for age {age:g}, month {month:g}")
         if by_entry and rates.index.min() >= 0:
+            self._tell_borrowed(rates, ultimate, end)
             rates = self._attained(rates, ultimate)
         if len(ultimate):
             rates[end] = ultimate.reindex(rates.index).bfill()

@@ -239,6 +239,8 @@ def _sheet(table: Table, sheet: Label, part: RatePart, account: Account) -> pd.D
         # A wide table may be ragged: its holes are found when each transition's grid is made.
         if len(labels) == 1:
             table.refuse(name, values.isna(), "is blank", "Fill it in: a blank is not read as 0")
+        elif values.isna().all():
+            account.doubt(f"The column {name} of {table.name} is empty: fill it in or remove it.")
         blocks.append(filled(block)[values.notna()])
     frame = pd.concat(blocks)
     if (twice := frame.duplicated(["from", "to", *KEYS], keep=False)).any():

@@ -128,6 +128,10 @@ def test_a_select_and_ultimate_table_gives_its_survival(tmp_path):
     ("text", "settings", "words"),
     [
         ("age,Year 1,Year 2 | 70,.5,.3", CLAIMS, "read as attained ages"),
+        ("entry age,Year 1,Year 2 | 70,,.3 | 71,.6,.4", CLAIMS, "age 70 at entry, month 0"),
+        ("entry age,Year 1,Year 2 | 70,.5,.3 | 71,.6,", CLAIMS, "age 71 at entry, month 12"),
+        ("entry age,Year 1,Ultimate | 70,.5, | 71,.6,.4", CLAIMS, "age 70 at entry, month 12"),
+        ("age,2020,2021 | 70,.5, | 71,.6,", CLAIMS, "2021 of rates.csv is empty"),
         ("age,D->Dead | 70,.5", {}, "intensities or probabilities"),
         ("age,rate | 60,.01 | 65,.02 | 70,.04", {}, "5 years apart"),
         ("age,rate | 60,8.1 | 61,9.2", {}, "per 1,000"),

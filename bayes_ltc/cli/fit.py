@@ -16,6 +16,7 @@ from bayes_ltc.cli.options import (
     given,
 )
 from bayes_ltc.cli.output import ResultOptions, note
+from bayes_ltc.spec.errors import InputError
 from bayes_ltc.tables.atomic import write_or_rescue
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ def fit(
     """Fit a model to data, save the posterior, and print its summary."""
     import bayes_ltc as bl
     from bayes_ltc.datasets.examples import open_data
+    from bayes_ltc.posterior.fit import doubts_of_standard
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.posterior.summary import check_interval
 
@@ -73,8 +75,7 @@ def fit(
             raise bl.InputError("--standard brings its own model, so leave out --model")
         changes = model.build().to_dict() if model.model else model.changes()
         declared = bl.credibility(centre, width, **changes)
-        if centre.record.all_doubts:
-            doubts = ["The priors are centred on a doubtful standard: settle its warnings first."]
+        doubts = doubts_of_standard(centre)
     observed = open_data(origin, declared)
     result = bl.fit(declared, observed, **settings.to_dict())
     for doubt in doubts:
@@ -109,6 +110,10 @@ def summary(
     from bayes_ltc.posterior.published import open_fit
 
     opened = open_fit(fit)
+    if opened.record.kind == "table":
+        raise InputError(
+            "a table of rates has no parameters or priors: export prints its rates as read"
+        )
     if priors:
         listed = pd.DataFrame(opened.model.prior_table().items(), columns=["parameter", "prior"])
         table.show(listed.assign(warning=opened.flag) if opened.record.all_doubts else listed)

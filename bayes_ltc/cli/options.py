@@ -223,7 +223,7 @@ class LifeOptions:
         covariates: dict[str, list[str]] = {}
         for name, value in pairs(self.covariate, "--covariate"):
             covariates.setdefault(name, []).append(value)
-        by_sex = "female" in getattr(fit.model, "variables", ["female"])
+        by_sex = fit.model.family != "multi-state" or fit.multi_state().uses("sex")
         return life_grid(
             covariates,
             age=self.age or [65],

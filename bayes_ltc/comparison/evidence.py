@@ -55,7 +55,7 @@ def reopened(fit: Fit) -> Data:
     """A fit's data, read again from where they were."""
     record = fit.record
     if record.given or (record.kind == "prior" and record.data.source is None):
-        raise InputError(f"a {record.kind} set holds no data: give some ({_GIVE_DATA})")
+        raise InputError(f"{record.kind_in_words} holds no data: give some ({_GIVE_DATA})")
     need = f"this needs the original data, which the fit does not hold: give them ({_GIVE_DATA})"
     if record.shareable:
         need = need.replace("the fit", "a shareable fit")
@@ -153,8 +153,8 @@ def own_data(fit: Fit, data: Data | None, purpose: str) -> Seen:
     check_fit(fit)
     if fit.record.given or fit.record.kind == "prior":
         raise InputError(
-            f"{purpose} needs a fit to data, not a {fit.record.kind} set; to judge one against "
-            "data, use actual against expected"
+            f"{purpose} needs a fit to data, not {fit.record.kind_in_words}; to judge one "
+            "against data, use actual against expected"
         )
     if data is not None:
         _check_data(data)

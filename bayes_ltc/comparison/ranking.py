@@ -140,7 +140,8 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
     for name, fit in fits.items():
         if fit.record.digest is None:
             raise InputError(
-                f"{name} is a {fit.record.kind} set, not a fit to data, so it cannot be ranked; "
+                f"{name} is {fit.record.kind_in_words}, not a fit to data, so it cannot be "
+                "ranked; "
                 "to judge it against data, use actual against expected"
             )
     if len({fit.record.digest for fit in fits.values()}) > 1:

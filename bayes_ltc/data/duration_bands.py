@@ -20,9 +20,9 @@ def refuse_visits(data: object, model: MultiState) -> None:
             )
         if model.likelihood == "exact":
             raise InputError(
-                "a panel's exact likelihood cannot take a table of rates. Fit with --likelihood "
-                "midpoint (likelihood='midpoint' in Python), which understates disability, or "
-                "give counts or episodes"
+                "a panel's exact likelihood cannot take a table of rates: give counts or episodes. "
+                "Dating each change midway between visits understates disability, but allows a "
+                "fit: add --likelihood midpoint (likelihood='midpoint' in Python)"
             )
     setting = BAND if model.duration_months else "qualifying_months"
     if isinstance(data, Panel) and getattr(model, setting):

@@ -167,6 +167,12 @@ class Fit:
         return "\n".join(filter(None, dict.fromkeys(lines)))
 
 
+def doubts_of_standard(standard: Fit) -> list[str]:
+    """What a fit inherits from the standard that it was centred on."""
+    doubt = "The priors are centred on a doubtful standard: settle its warnings first."
+    return [doubt] * bool(standard.record.all_doubts)
+
+
 def raise_warnings(fit: Fit, *more: str) -> None:
     """Raise those of a fit's reasons for care that call for action."""
     failed = [] if fit.converged else [fit.verdict]

@@ -100,6 +100,11 @@ class Record(Spec):
         return self.kind in ("published", "table")
 
     @property
+    def kind_in_words(self) -> str:
+        """For rates that were not fitted to data."""
+        return "a table of rates" if self.kind == "table" else f"a {self.kind} set"
+
+    @property
     def files(self) -> list[str]:
         """The files that the data were read from."""
         source = self.data.source.to_dict() if self.data.source else {}

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from bayes_ltc.spec.base import Spec, read_toml
+from bayes_ltc.spec.base import Spec, added, read_toml
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_LIVES, check_limit
@@ -18,7 +18,7 @@ from bayes_ltc.spec.policies import PolicyField
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.sources import DataSource
 
-FILE_SETTINGS = ("data.path", "data.exposures", "data.health", "fit")
+FILE_SETTINGS = ("data.path", "data.exposures", "data.health", "fit", "standard")
 _BUILT_IN = ("example:", "published:")
 TABLE = "table:"
 
@@ -101,6 +101,8 @@ class Analysis(Spec):
         the settings of `Sampler`.
     fit
         A fit file, ``published:SET/VARIANT`` or ``table:FILE``, in place of those three.
+    standard
+        ``table:FILE``, a table of rates to which the model is fitted as an adjustment.
     lives
         Each a `Life`, or a table of its settings in which lists make a grid.
     policies
@@ -114,6 +116,7 @@ class Analysis(Spec):
     model: ModelField | None = None
     sampler: Sampler | None = None
     fit: str | None = None
+    standard: str | None = added(None)
     lives: tuple[Life, ...]
     policies: tuple[PolicyField, ...] | None = None
     basis: Basis = Field(default_factory=Basis)
@@ -145,6 +148,10 @@ class Analysis(Spec):
             raise ValueError("give both [data] and [model], or name an existing fit")
         if self.fit is not None and (self.data or self.model or self.sampler):
             raise ValueError("an existing fit cannot go with [data], [model] or [sampler]")
+        if self.standard is not None and not self.standard.startswith(TABLE):
+            raise ValueError(f"standard must be a table of rates, written {TABLE}FILE")
+        if self.standard and not (self.model and self.model.family == "multi-state"):
+            raise ValueError("a standard needs [data] and a multi-state [model] to adjust it")
         return self
 
     @classmethod

@@ -66,7 +66,8 @@ def run_analysis(
         in_place = analysis.fit and Path(analysis.fit).resolve() == (Path(out) / _FIT).resolve()
         names = [_PARAMETERS, _WORKBOOK, *([] if in_place else [_FIT])]
         inputs += [path for _, path in files_in(analysis.to_dict())]
-        inputs += opened(analysis.fit).record.files if analysis.fit else []
+        for name in filter(None, [analysis.fit, analysis.standard]):
+            inputs += opened(name).record.files
         outputs = Outputs(out, names, inputs)
     if analysis.data and analysis.model:
         data = open_data(analysis.data, analysis.model)

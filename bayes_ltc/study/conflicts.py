@@ -64,7 +64,7 @@ def _check_name(policy: Policy, policies: tuple[Policy, ...]) -> None:
 
 def conflicts(analysis: Analysis, open_fit: Callable[[str], Fit]) -> list[str]:
     """One line for each file that is missing, and each setting that the model cannot take."""
-    found = missing_files(analysis.model_dump(include={"data", "fit"}))
+    found = missing_files(analysis.model_dump(include={"data", "fit", "standard"}))
 
     @contextmanager
     def under(key: str) -> Iterator[None]:
@@ -80,6 +80,9 @@ def conflicts(analysis: Analysis, open_fit: Callable[[str], Fit]) -> list[str]:
     if analysis.fit is not None and not found:
         with under("fit"):
             model = open_fit(analysis.fit).model
+    if analysis.standard and model and not found:
+        with under("standard"):
+            model = open_fit(analysis.standard).model.replace(**model.to_dict())
     if model is None:
         return found
     graph = model if isinstance(model, MultiState) else _MORTALITY

@@ -1,5 +1,6 @@
 """The two jobs of an analysis: fitting and valuing. Neither reads or writes a file."""
 
+import dataclasses
 from threading import Lock
 from typing import Any
 
@@ -9,7 +10,8 @@ import xarray as xr
 from cachetools import LRUCache, cached
 
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.fit import Fit, doubts_of_standard
+from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.pricing.premiums import price
 from bayes_ltc.projection.expectancy import expectancy
@@ -23,9 +25,16 @@ _PLACE = " life"
 def fitted(analysis: Analysis, data: Data, progress: bool | None = False) -> Fit:
     # Imported here, so that work on an existing fit never waits for PyMC.
     from bayes_ltc.inference.fitting import fit
+    from bayes_ltc.inference.multistate.priors import credibility
 
     assert analysis.model is not None
-    return fit(analysis.model, data, progress=progress, **(analysis.sampler or Sampler()).to_dict())
+    sampler = (analysis.sampler or Sampler()).to_dict()
+    if analysis.standard is None:
+        return fit(analysis.model, data, progress=progress, **sampler)
+    table = open_fit(analysis.standard)
+    found = fit(credibility(table, **analysis.model.to_dict()), data, progress=progress, **sampler)
+    doubts = [*found.record.doubts, *doubts_of_standard(table)]
+    return dataclasses.replace(found, record=found.record.replace(doubts=doubts))
 
 
 def valued(analysis: Analysis, fit: Fit) -> xr.Dataset:

@@ -59,7 +59,10 @@ class Scenario(NamedTuple):
         if model is None:
             return digest(self._by_content("fit", self.analysis.fit), *filter(None, [self.rates]))
         return digest(
-            self.data_key, model.to_dict(), sampler.to_dict(), *filter(None, [self.reread])
+            self.data_key,
+            model.to_dict(),
+            sampler.to_dict(),
+            *filter(None, [self.reread, self.rates]),
         )
 
     @property
@@ -160,7 +163,7 @@ def scenarios_of(study: Study) -> list[Scenario]:
             shorten(columns(analysis, changes)),
             analysis,
             {path: hashed(path) for _, path in files_in(analysis.to_dict())},
-            rates=rates(analysis.fit),
+            rates=rates(analysis.fit or analysis.standard),
         )
         for (name, changes), analysis in zip(named, analyses, strict=True)
     ]

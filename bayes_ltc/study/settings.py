@@ -72,7 +72,8 @@ class Settings:
         """The analysis with these changes, as plain values that are not yet validated."""
         values = copy.deepcopy(self.written)
         if "fit" in changes:
-            values = {k: v for k, v in values.items() if k not in ("data", "model", "sampler")}
+            replaced = ("data", "model", "sampler", "standard")
+            values = {k: v for k, v in values.items() if k not in replaced}
         if any(setting.startswith("policies.") for setting in changes):
             if "policies" in changes:
                 raise InputError("vary either the list of policies or their terms, not both")

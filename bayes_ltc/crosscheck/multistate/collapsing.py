@@ -71,10 +71,10 @@ def collapse(
     model = fit.multi_state("collapsing to three states")
     if not model.disabled or not len(ages):
         raise InputError("collapsing needs a model with disabled states, and at least one age")
-    if model.duration_months or model.qualifying_months:
+    if model.timed_states or model.qualifying_months:
         raise InputError("collapsing needs a Markov fit, without duration_months or a wait")
     future, rows = MultiStateFuture(fit.thin(_DRAWS), Basis()), []
-    for sex in fit.record.sexes or (("female", "male") if "female" in model.variables else (None,)):
+    for sex in fit.record.sexes or (("female", "male") if model.uses("sex") else (None,)):
         for age in ages:
             settings = {"sex": sex, "year": year, "covariates": dict(covariates or {})}
             life = future.complete(Life.from_dict({"age": age, "max_age": age + 1, **settings}))

@@ -97,7 +97,7 @@ def _against_data(
     if isinstance(found, Episodes):
         stays = conform_episodes(found, model).table
         states = model.disabled or model.live_states
-        edges = dict.fromkeys([*states, *model.duration_months], range(1, months + 1))
+        edges = dict.fromkeys([*states, *model.timed_states], range(1, months + 1))
         found = episode_counts(found, model, edges=edges)
     elif data is not None:
         found = in_terms_of(fit, data)

@@ -152,7 +152,7 @@ def _chain(
     @cache
     def onward(stay: Stay, *counts: Any) -> list[tuple[tuple[int, ...], tuple[float, float]]]:
         """The rest of each move into a stay, which is the same from every stay."""
-        found = []
+        found: list[tuple[tuple[int, ...], tuple[float, float]]] = []
         for share, after in counters.arrivals(Node(stay, *counts)):
             part, counted = counters.pay(after)
             pays = {"annuity": 1.0, "care": part}.get(stream.kind, 0.0) * stream.amounts[stay.state]

@@ -209,7 +209,7 @@ def read_basis(source: Source, settings: dict[str, Any]) -> GivenRates:
     spelling = {key_of(str(state)): state for state in own_states} if own_states else dict(STATES)
     parts = []
     for part, each in zip(basis.rates, files, strict=True):
-        kind = part.probabilities or next(iter(each.about.get("probabilities", ())), "")
+        kind = part.probabilities or each.about.get("probabilities", [""])[0]
         if kind not in ("", "decrement", "independent", "matrix"):
             raise InputError(f"the line about probabilities in {each.name} is damaged")
         how = {"file": each.name, "kind": kind, "central_ages": each.central_ages}

@@ -15,12 +15,12 @@ from bayes_ltc.spec.limits import MAX_LIVES, check_limit
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.models import ModelField
 from bayes_ltc.spec.policies import PolicyField
+from bayes_ltc.spec.rate_files import TABLE, file_of
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.sources import DataSource
 
 FILE_SETTINGS = ("data.path", "data.exposures", "data.health", "fit", "standard")
 _BUILT_IN = ("example:", "published:")
-TABLE = "table:"
 
 
 def names_a_file(setting: str, value: Any) -> bool:
@@ -50,7 +50,7 @@ def files_in(value: Any, setting: str = "") -> Iterator[tuple[str, str]]:
         for key, part in value.items():
             yield from files_in(part, f"{setting}.{key}".lstrip("."))
     elif names_a_file(setting, value):
-        yield setting, value.removeprefix(TABLE)
+        yield setting, file_of(value)
 
 
 def missing_files(values: Mapping[str, Any]) -> list[str]:

@@ -63,7 +63,8 @@ def _lapse_rates(value: Any, one: Callable[[Any], Any]) -> float | tuple[float, 
     """Equal schedules get one spelling, and a mistake is reported once, by its year."""
     if isinstance(value, str | Path):
         value = _written_lapses(str(value))
-    given = list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+    several = isinstance(value, Iterable) and getattr(value, "ndim", None) != 0
+    given = list(value) if several else [value]
     if isinstance(value, Mapping) or not given:
         raise ValueError("give a rate, or a list with one for each policy year from the first")
     rates = []

@@ -92,9 +92,14 @@ def split_name(name: str) -> tuple[str, dict[str, str]]:
     return path, {key.strip(): value.strip() for key, _, value in pairs}
 
 
+def file_of(name: str) -> str:
+    """The file that an argument names, without a table's prefix and settings."""
+    return split_name(name)[0] if name.startswith(TABLE) else name
+
+
 def files_behind(name: str | Path) -> list[str]:
     """The file that an argument names, and if that is a basis in TOML, those that it lists."""
-    path = split_name(str(name))[0] if str(name).startswith(TABLE) else str(name)
+    path = file_of(str(name))
     if is_toml(path) and Path(path).expanduser().is_file():
         with suppress(InputError):
             return [path, *(part.file for part in RateBasis.of(path, {}).rates if part.file)]

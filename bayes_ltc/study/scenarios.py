@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_ltc.posterior.published import open_fit
-from bayes_ltc.spec.analysis import TABLE, Analysis, files_in, mistakes_in, names_a_file, refuse
+from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_STUDY_LIVES, check_product
+from bayes_ltc.spec.rate_files import TABLE, file_of
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.study import BASE, UNSET, Study
 from bayes_ltc.study.conflicts import conflicts
@@ -36,7 +37,7 @@ class Scenario(NamedTuple):
         """Files count by their name and contents, so that a study survives being moved."""
         if not names_a_file(setting, value):
             return value
-        path = value.removeprefix(TABLE)
+        path = file_of(value)
         return [Path(path).name, self.contents[path]]
 
     @property
@@ -93,7 +94,7 @@ def _shortener(paths: set[str]) -> Any:
         if isinstance(value, dict):
             return {key: shorten(part) for key, part in value.items()}
         if isinstance(value, str) and value.startswith(TABLE):
-            return TABLE + shorten(value.removeprefix(TABLE))
+            return value.replace(file_of(value), shorten(file_of(value)), 1)
         return short.get(value, value) if isinstance(value, str) else value
 
     return shorten

@@ -23,7 +23,7 @@ def _preset(found: list[str], name: str, account: Account) -> dict[str, Any]:
         usual = settings.get("transitions", ())
         if not states <= _states(usual):
             continue
-        roles = {role: settings[role] for role in ("disabled", "ill") if role in settings}
+        roles: dict[str, Any] = {r: settings[r] for r in ("disabled", "ill") if r in settings}
         if found == ["D->Dead"]:
             return roles | {"name": "two-state"}
         lacking = [each for each in usual if each not in found]

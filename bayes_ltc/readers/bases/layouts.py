@@ -32,8 +32,23 @@ _AXES = {
     "duration": r"(?:duration|dur|policy|claim)(?:in)?\(?(?:years?|months?|weeks?|days?)\)?"
     r"|duration|months?|weeks?",
 }
-_KNOWN = ("from", "to", "transition", "age", "sex", "year", "duration_months", "duration")
-_KNOWN += ("rate", "probability", "qx", "entry_age", "issue_age", "attained_age", "policy_year")
+_KNOWN = (
+    "from",
+    "to",
+    "transition",
+    "age",
+    "sex",
+    "year",
+    "duration_months",
+    "duration",
+    "rate",
+    "probability",
+    "qx",
+    "entry_age",
+    "issue_age",
+    "attained_age",
+    "policy_year",
+)
 _OTHERS = ("scenario", "quantile", "warning", "about", "synthetic")
 
 
@@ -60,7 +75,7 @@ def _choose_rows(table: Table, part: RatePart, account: Account) -> None:
 
 def _axes(table: Table) -> dict[str, str]:
     """The column of each axis that the table has."""
-    found = {}
+    found: dict[str, str] = {}
     for axis, pattern in _AXES.items():
         like = [n for n in table.frame if re.fullmatch(pattern, squash(n)) and table.has(n)]
         like = [name for name in like if name in map(fold, table.layout.columns)] or like

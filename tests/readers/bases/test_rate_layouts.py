@@ -202,3 +202,13 @@ def test_a_command_takes_a_table_and_its_settings(cli, tmp_path):
     written(tmp_path, done.stdout, "out.csv")
     years = pd.read_csv(tmp_path / "out.csv").set_index("quantity")["mean"]["life_expectancy"]
     assert years == pytest.approx(-np.expm1(-0.2 * 45) / 0.2, rel=1e-5)
+
+
+def test_a_study_takes_a_table_and_varies_its_settings(tmp_path):
+    written(tmp_path, "age,rate | 65,0.2 | 66,0.2")
+    name = "table:rates.csv#beyond=hold"
+    text = f'[analysis] | fit = "{name}" | lives = {{age = 65}} | [vary] | fit = ["{name},per=2"]'
+    results = bl.run_study(written(tmp_path, text, "study.toml"), workers=1)
+    years = results.query("quantity == 'life_expectancy'").set_index("scenario")["mean"]
+    expected = {"base": -np.expm1(-9) / 0.2, f"fit = {name},per=2": -np.expm1(-4.5) / 0.1}
+    assert years.to_dict() == pytest.approx(expected)

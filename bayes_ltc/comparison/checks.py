@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.comparison.cell_predictions import Cells
-from bayes_ltc.comparison.evidence import Seen, any_data
+from bayes_ltc.comparison.evidence import Seen, any_data, on_same_wait
 from bayes_ltc.comparison.outcomes import Outcomes, Totals, add_up, grouping, replicate
 from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.comparison.visit_predictions import changes_between_visits
@@ -170,6 +170,7 @@ def actual_vs_expected(
     if not 0 < interval < 1:
         raise InputError(f"interval is a probability such as 0.95, not {interval}")
     by = [by] if isinstance(by, str) else list(by)
+    fit = on_same_wait(fit, data)
     data = any_data(fit, data, [name for name in by if name not in _COLUMN_OF])
     return _ratios(fit, data, _outcomes(fit, data), by, interval)
 
@@ -249,12 +250,14 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
         and ``warnings``. A panel whose visits depend on the outcome cannot be ``checked``: nothing
         is expected of it, nothing fails, and the verdict says why.
     """
+    fit = on_same_wait(fit, data)
     data = any_data(fit, data)
     return _predictive(fit, data, _outcomes(fit, data))
 
 
 def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The predictive check, and actual against expected by each pattern, in one pass."""
+    fit = on_same_wait(fit, data)
     data = any_data(fit, data)
     outcomes = _outcomes(fit, data)
     cells = _finest(outcomes)

@@ -1,5 +1,6 @@
 """The data that a fit is judged against: its own, found again if need be, or new ones."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data, open_data
+from bayes_ltc.inference.multistate.adjustment import with_wait
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.multistate import MultiState
@@ -127,6 +129,19 @@ def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
         counts = midpoint_counts(data, model)
         return conform_bands(counts, model) if model.standard else counts
     return data
+
+
+def on_same_wait(fit: Fit, data: Data | None) -> Fit:
+    """The fit; or a table of all disabilities, converted if the data hold only longer claims."""
+    check_fit(fit)
+    if fit.record.kind != "table" or not isinstance(data, Counts | Episodes):
+        return fit
+    months, model = data.info.qualifying_months, fit.multi_state()
+    if not months or model.qualifying_months:
+        return fit
+    note = f"The table was converted to claims that last {months} months, as the data's do."
+    record = fit.record.replace(notes=(*fit.record.notes, note))
+    return dataclasses.replace(fit, model=with_wait(model, months), record=record)
 
 
 def any_data(fit: Fit, data: Data | None, by: Sequence[str] = ()) -> Seen:

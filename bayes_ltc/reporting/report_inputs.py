@@ -130,6 +130,8 @@ class Subject:
             return f"The table of rates in {self.data_name}"
         if self.published:
             return f"{model}, as published by {record.data.credit}"
+        if table := getattr(self.fit.model, "standard", None):
+            return f"The table of rates {table.name}, adjusted to {self.data_name}"
         return f"{model}, fitted to {self.data_name}"
 
     @property

@@ -108,3 +108,14 @@ def test_a_full_disk_or_an_interrupt_harms_nothing(saved, monkeypatch, failure, 
         bl.published("li-2017", "static").save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_stored_adjustment_to_a_table_still_opens_and_gives_its_price():
+    path = STORED.with_name("format-2") / "synthetic-adjusted-table.nc"
+    fit = bl.load(path)
+    assert int(xr.load_datatree(path).attrs["bayes_ltc_format"]) == 2
+    assert (fit.model.standard_width, fit.model.unadjusted) == (0.3, ("H->D", "H->Dead"))
+    assert fit.model.bands_of("D") == (0, 4, 15) and "H->D as in the table" in fit.adjustment
+    with pytest.warns(bl.ResultWarning, match="NOT converged"):
+        premium = bl.price(fit, bl.Life(age=65))["ltc"].mean().item()
+    assert premium == pytest.approx(19802.22706869069, rel=1e-9)

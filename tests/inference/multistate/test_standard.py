@@ -122,6 +122,29 @@ def test_a_table_converted_to_a_wait_prices_that_wait_alike(months):
         assert result(converted)[name].item() == pytest.approx(result(TABLE)[name].item(), rel=0.02)
 
 
+def claims_after(months):
+    cells = experience(100).table.query("duration_months != 0")
+    return Counts(cells, DataInfo(qualifying_months=months))
+
+
+def test_claims_after_a_wait_are_expected_as_often_as_they_outlast_it():
+    found = bl.actual_vs_expected(TABLE, claims_after(4), by=[])
+    rates = rows().query("55 <= age <= 95")
+    exits = rates.query("duration_months == 0").groupby("age")["rate"].sum().to_numpy()
+    expected = 100 * rates.query("to == 'D'")["rate"] @ np.exp(-exits * 4 / 12)
+    assert found.set_index(["from", "to"]).loc[("H", "D"), "expected"] == pytest.approx(expected)
+    assert any("converted to claims that last 4" in text for text in found.attrs["warnings"])
+    prior = bl.prior_fit(bl.credibility(TABLE), claims_after(4))
+    assert prior.model.standard == with_wait(TABLE.model, 4).standard
+
+
+def test_a_table_of_another_wait_is_refused():
+    model = with_wait(TABLE.model, 3)
+    other = table_fit(model, model.standard, DataInfo())
+    with pytest.raises(bl.InputError, match=r"lasted 3 months.*those that lasted 4"):
+        bl.fit(bl.credibility(other), claims_after(4))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -26,6 +26,7 @@ from bayes_ltc.cli import (
     rates,
     report,
     run,
+    value,
 )
 from bayes_ltc.cli.options import with_option_groups
 from bayes_ltc.cli.output import forget_notes, note
@@ -115,7 +116,7 @@ _register("Project", projection.project, projection.life_table)
 _register("Project", projection.forecast, projection.sullivan)
 _register("Price", pricing.price, pricing.cash_flows, pricing.reserves)
 _register("Price", pricing.histories, pricing.variance, pricing.portfolio)
-_register("Price", loss_ratio.loss_ratio)
+_register("Price", loss_ratio.loss_ratio, value.value)
 _register("Tables", rates.export, rates.rate_book)
 _register("Report", report.report)
 _register("Analysis files", run.run, run.study)

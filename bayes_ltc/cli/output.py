@@ -32,7 +32,7 @@ def _cell(value: Any, column: str) -> str:
         return ""
     if column in ("age", "year", "attained_age", "max_age"):
         return f"{value:g}"
-    if abs(value) >= 1000:
+    if abs(value) >= 1000 or (column == "policies" and value.is_integer()):
         return f"{value:,.0f}"
     if column == "r_hat":
         return f"{value:.3f}"

@@ -64,14 +64,20 @@ def _write_statistical(frame: pd.DataFrame, path: Path) -> None:
         raise OSError(str(error)) from error
 
 
+def check_suffix(path: str | Path) -> str:
+    """The suffix of a table to write, if it is that of a format."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"cannot write {path}: end its name with one of {', '.join(_SUFFIXES)}")
+    return suffix
+
+
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a table without its index, whole or not at all.
 
     The suffix chooses the format: .csv, .txt, .tsv, .xlsx, .parquet, .dta or .sav.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(f"cannot write {path}: end its name with one of {', '.join(_SUFFIXES)}")
+    suffix = check_suffix(path)
     with atomic_path(path) as temporary:
         if suffix == ".xlsx":
             _write_workbook(frame, temporary)

@@ -46,7 +46,7 @@ def test_the_parts_add_up_to_the_reserve_under_every_stress(page):
         return rows.groupby("stress", sort=False)["mean"].sum()
 
     totals = sums("Reserves under stress", "reserve")
-    names = ["None", "Longevity", "Mortality", "Disability", "Interest", "Lapse", "Trend"]
+    names = ["Base", "Longevity", "Mortality", "Disability", "Interest", "Lapse", "Trend"]
     assert list(totals.index) == names
     np.testing.assert_allclose(sums("Totals by group", "reserve"), totals)
     np.testing.assert_allclose(sums("Cash flows by calendar year", "present_value"), totals)

@@ -45,6 +45,7 @@ class Valuation:
     by: tuple[str, ...]
     interval: float
     max_age: int | None
+    target: float | None = None
 
     @property
     def date(self) -> datetime.date:

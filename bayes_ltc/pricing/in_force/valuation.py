@@ -151,5 +151,15 @@ def value(
     table.attrs = {"interval": interval, "warnings": attrs["warnings"]}
     flows = marked(_cash_flows(future, block, run.sums.flows))
     return Valuation(
-        table, marked(totals), groups, flows, fit, in_force, future.basis, by, interval, max_age
+        table,
+        marked(totals),
+        groups,
+        flows,
+        fit,
+        in_force,
+        future.basis,
+        by,
+        interval,
+        max_age,
+        target,
     )

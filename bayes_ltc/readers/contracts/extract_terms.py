@@ -145,7 +145,7 @@ def as_at_issue(
     terms: Terms, found: dict[str, str], given: pd.DataFrame, years: pd.Series
 ) -> pd.DataFrame:
     """Amounts that are headed as current, less the increases of so many anniversaries."""
-    table, rate = terms.table, column(given, "inflation", 0)
+    table, rate = terms.table, column(given, "inflation", 0).astype(float)
     simple = column(given, "inflation_type", "compound") == "simple"
     growth = (1 + rate * years).where(simple, (1 + rate) ** years)
     for field in ("monthly_benefit", "monthly_annuity"):

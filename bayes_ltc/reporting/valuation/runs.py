@@ -1,6 +1,8 @@
 """A valuation, and the same again under each stress."""
 
 import dataclasses
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,8 +19,9 @@ from bayes_ltc.projection.trend import FAR_YEARS, trend_in_words
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.sections.reserves import scenarios
 from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.errors import ResultWarning
 
-BASE = "None"
+BASE = "Base"
 RESERVES = {"active_reserve": "Active", "claim_reserve": "Claim", "reserve": "Total"}
 
 
@@ -51,7 +54,7 @@ def _run(shocks: str, result: Valuation, base: Valuation) -> Run:
         summary(result.cash_flows),
         risk_measures(result.risk),
         result.policies["reserve"].to_numpy(copy=True),
-        change.mean(),
+        float(change.mean()),
         float(batch_error(change)),
     )
 
@@ -61,6 +64,10 @@ def _fewer_lapses(block: InForce) -> InForce:
         each.replace(lapse_rate=np.divide(each.lapse_rate, 2).tolist()) for each in block.contracts
     )
     return dataclasses.replace(block, contracts=contracts)
+
+
+def _stacked(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, names=["stress", None]).reset_index("stress", allow_duplicates=True)
 
 
 class Valued:
@@ -86,22 +93,40 @@ class Valued:
             found["Trend"] = f"it {trend_in_words(stopped)}", stopped, block
         return found
 
+    def revalued(self) -> Iterator[tuple[str, str, Valuation]]:
+        """Each stress's name, shocks and result, from `BASE`, on the same draws and premiums."""
+        base = self.result
+        yield BASE, "", base
+        for name, (shocks, basis, block) in self._stresses().items():
+            settings = {"by": base.by, "max_age": base.max_age, "target": base.target}
+            # The base has raised the warnings already.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ResultWarning)
+                result = value(base.fit, block, **settings | dict(basis))
+            yield name, shocks, result
+
     @cached_property
     def runs(self) -> dict[str, Run]:
-        """By stress, from `BASE`. All share the draws and paths, and the premiums in force."""
-        base = self.result
-        found = {BASE: _run("", base, base)}
-        for name, (shocks, basis, block) in self._stresses().items():
-            settings = {
-                "by": base.by,
-                "max_age": base.max_age,
-                "target": base.target,
-                **dict(basis),
-            }
-            found[name] = _run(shocks, value(base.fit, block, **settings), base)
-        return found
+        return {name: _run(shocks, each, self.result) for name, shocks, each in self.revalued()}
 
     def stacked(self, part: str) -> pd.DataFrame:
         """One of each run's tables, end to end, for the workbook."""
-        parts = {name: getattr(run, part) for name, run in self.runs.items()}
-        return pd.concat(parts, names=["stress", None]).reset_index("stress", allow_duplicates=True)
+        return _stacked({name: getattr(run, part) for name, run in self.runs.items()})
+
+
+def stress_table(base: Valuation) -> pd.DataFrame:
+    """The reserves under each stress, by group if there are groups, and the total's ``change``."""
+
+    def reserves(result: Valuation) -> xr.Dataset:
+        return (result.totals if result.groups is None else result.groups)[list(RESERVES)]
+
+    parts, notes = {}, list(base.attrs["warnings"])
+    for name, shocks, result in Valued(base).revalued():
+        found = reserves(result)
+        if shocks:
+            found = found.assign(change=found["reserve"] - reserves(base)["reserve"])
+            notes.append(f"{name} stress: {shocks}.")
+        parts[name.lower()] = summarise(found, base.interval)
+    table = _stacked(parts).reset_index(drop=True)
+    table.attrs = {"interval": base.interval, "warnings": notes}
+    return table

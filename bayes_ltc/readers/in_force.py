@@ -194,7 +194,7 @@ def read_in_force(
     units = extract_terms.in_units(reader, rows)
     place, contracts = extract_terms.contracts_of(reader, units, block)
 
-    status = status.fillna(rows["status"].mask(reader.left_out(), "invalid"))
+    status = status.fillna(rows["status"].mask(reader.left_out(len(status)), "invalid"))
     if not (kept := status[rows.index].isna()).any():
         reasons = listing(status.unique())
         raise InputError(f"no policy of {table.name} is in force on {day:%Y-%m-%d}: {reasons}")

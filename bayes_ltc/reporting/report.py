@@ -140,9 +140,7 @@ def _report_valuation(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         sections = _valuation_sections(valued)
-    flags = _flags(valued.subject)
-    if valued.block.info.synthetic:
-        flags.append("SYNTHETIC POLICIES. This is no real insurer's block.")
+    flags = [*_flags(valued.subject), *valuation_answer.flags(valued)]
     write_page(
         title or f"Valuation at {valued.date}",
         sections,

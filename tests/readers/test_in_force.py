@@ -161,6 +161,12 @@ def test_invalid_rows_are_listed_when_dropped():
     assert any("leaves out 1 of the 2 rows" in note for note in block.info.notes)
 
 
+def test_invalid_rows_are_counted_among_all_the_rows():
+    frame = extract(3).assign(status=["Lapsed", "Active", "Active"], months_paid=[0, 900, 0])
+    notes = read_in_force(frame, MODEL, DATE, drop_invalid=True).info.notes
+    assert any("leaves out 1 of the 3 rows" in note for note in notes)
+
+
 def test_states_in_other_words():
     for changes in (
         {"state": None},
@@ -184,6 +190,7 @@ def test_states_in_other_words():
         ({"expiry_date": ["2040-01-01", None]}, "still to come"),
         ({"as_of_date": ["2025-06-30"] * 2}, "not the valuation date"),
         ({"birth_date": ["2005-03-14", "1941-07-02"]}, "under 15 at issue in row 1"),
+        ({"Benefits Paid": [0, 32_000]}, "'benefits_paid' .* not used"),
         ({"monthly_benefit": None}, "taken as 3,000"),
     ],
 )

@@ -5,6 +5,8 @@ import pytest
 
 import bayes_ltc as bl
 from bayes_ltc.datasets.in_force import DATE, extract
+from bayes_ltc.reporting.valuation.method import rerun
+from bayes_ltc.reporting.valuation.runs import Valued
 
 TERMS = {"lapse_rate": [0.04, 0.01], "utilisation": 0.8}
 
@@ -83,6 +85,32 @@ def test_the_script_makes_the_same_valuation(page, block, monkeypatch):
     np.testing.assert_allclose(
         made["result"].policies["reserve"], page.sheet("Policies")["reserve"]
     )
+
+
+def test_the_exact_total_is_on_the_page(page, valued):
+    assert f"{valued().policies['reserve'].sum():,.0f}" in page.text.partition("The block")[0]
+    assert "All 12 " in page.text
+    assert "not a lifetime loss ratio" in page.text
+
+
+def test_an_incomplete_or_doubtful_block_is_flagged(write):
+    policies = extract(3).assign(months_paid=[0, 900, 0], monthly_premium=[None, 1, 1], agent="Kim")
+    fit = bl.published("li-2017", "static")
+    page = write(bl.value(fit, policies, DATE, layout={"drop_invalid": True}, max_age=90))
+    banners = page.text.partition("The valuation")[0]
+    assert "INCOMPLETE. Every total leaves out 1 policy" in banners
+    assert "THESE FIGURES MAY BE WRONG" in banners
+    assert "do not affect the reserve: region, agent" in " ".join(
+        page.sheet("Notes The block")["note"]
+    )
+
+
+def test_the_digest_tells_terms_apart(valued):
+    def record(result):
+        return rerun(Valued(result)).blocks[0].shown.to_csv()
+
+    assert record(valued()) == record(valued())
+    assert record(valued()) != record(valued(terms=TERMS | {"lapse_rate": 0.02}))
 
 
 def test_a_valuation_takes_no_other_basis(valued, tmp_path):

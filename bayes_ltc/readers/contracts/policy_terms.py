@@ -67,13 +67,13 @@ class Terms:
             self.table.fail(name, rows, problem, remedy)
         self.invalid[f"{name} {problem}"] = rows
 
-    def left_out(self) -> pd.Series:
-        """The rows that were rejected, of which a note is made."""
+    def left_out(self, total: int | None = None) -> pd.Series:
+        """The rows that were rejected, of which a note is made. ``total`` are the file's rows."""
         table, dropped = self.table, pd.Series(False, self.table.frame.index)
         for reason, marked in self.invalid.items():
             rows = marked.reindex(dropped.index, fill_value=False)
             if (new := rows & ~dropped).any():
-                number = f"{new.sum():,} of the {len(rows):,} rows of {table.name}"
+                number = f"{new.sum():,} of the {total or len(rows):,} rows of {table.name}"
                 table.note(f"The liability leaves out {number}: {reason} in {rows_of(new)}.")
                 dropped |= new
             if dropped.all():

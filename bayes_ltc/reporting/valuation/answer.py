@@ -18,6 +18,18 @@ def policies(number: float) -> str:
     return f"{number:,.10g} {'policy' if number == 1 else 'policies'}"
 
 
+def flags(valued: Valued) -> list[str]:
+    """Banners about the block, which also head every sheet and printed page."""
+    ended, found = valued.block.ended, []
+    if invalid := ended.loc[ended["status"] == NOT_VALUED, "count"].sum():
+        found.append(
+            f"INCOMPLETE. Every total leaves out {policies(invalid)} with invalid records."
+        )
+    if valued.block.info.synthetic:
+        found.append("SYNTHETIC POLICIES. This is no real insurer's block.")
+    return found
+
+
 def _left_out(valued: Valued) -> Finding:
     subject, fit = valued.subject, valued.result.fit
     shocks = getattr(fit.model, "variant", "frailty") == "frailty"
@@ -32,8 +44,9 @@ def _left_out(valued: Valued) -> Finding:
     start = (
         f"They hold {in_words(held)}. They leave" if held else "There are none. The figures leave"
     )
-    status = "caution" if subject.without_parameter_risk or not held else "for info"
-    return Finding("Intervals", status, f"{start} out {in_words(missing)}.")
+    narrow = subject.without_parameter_risk or not held
+    text = f"{start} out {in_words(missing)}."
+    return Finding("Intervals", "caution" if narrow else "for info", text)
 
 
 def _largest_stress(valued: Valued) -> Finding:
@@ -75,15 +88,17 @@ def answer(valued: Valued, warned: Sequence[Finding]) -> Section:
         + f": benefits worth {estimate(rows['benefits'], 'amount')[0]} less premiums worth "
         f"{estimate(rows['premiums'], 'amount')[0]}, at {interest_in_words(result.basis.interest)}."
     )
+    exact = [valued.runs[BASE].total(quantity) for quantity in RESERVES]
+    lines = {
+        "Reserve": [estimate_cell(rows[quantity], "amount") for quantity in RESERVES],
+        "Policies": [fixed(number, 0) for number in (*numbers, sum(numbers))],
+        "Sum of the policies' reserves, unrounded": [fixed(row["mean"], 0) for row in exact],
+    }
+    if valued.varies:
+        lines["Its Monte Carlo error"] = [amount(row["mc_error"], figures=2) for row in exact]
     shown = pd.DataFrame(
-        {
-            name: [estimate_cell(rows[quantity], "amount"), fixed(number, 0)]
-            for (quantity, name), number in zip(
-                RESERVES.items(), [*numbers, sum(numbers)], strict=True
-            )
-        }
+        [[line, *cells] for line, cells in lines.items()], columns=["", *RESERVES.values()]
     )
-    shown.insert(0, "", ["Reserve", "Policies"])
     note = (
         f"Means above {valued.interval} intervals. "
         * valued.varies

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.reporting.blocks import Section, Table
+from bayes_ltc.reporting.blocks import Block, Bullets, Section, Table
 from bayes_ltc.reporting.labels import lower_name
 from bayes_ltc.reporting.numbers import fixed
 from bayes_ltc.reporting.policy_wording import count, rate
@@ -64,7 +64,10 @@ def _profile(valued: Valued) -> Table:
 def block_and_account(valued: Valued) -> Section:
     info = valued.block.info
     text = f"The policies are from {data_name(info)}." + " They are synthetic." * info.synthetic
-    return Section("The block", [text, _profile(valued), *account_of(info)])
+    blocks: list[Block] = [text, _profile(valued), *account_of(info)]
+    if said := [*info.doubts, *info.notes]:
+        blocks.append(Bullets(said))
+    return Section("The block", blocks)
 
 
 def _care_terms(policy: CareContract) -> dict[str, str]:

@@ -43,6 +43,9 @@ def groups(valued: Valued) -> list[Section]:
     if len(shown) > _MOST_GROUPS:
         note += f" These are the {_MOST_GROUPS} largest of {len(shown):,} groups; it has them all."
         shown = shown.loc[totals["mean"].abs().nlargest(_MOST_GROUPS).index]
+    whole = [cells[0] for cells in _cells(valued.runs[BASE].totals, names).values()]
+    labels = ["All", *[""] * (len(by) - 1)]
+    shown.loc[len(totals)] = [*labels, fixed(totals["policies"].sum(), 0), *whole]
     table = Table("Totals by group", shown, valued.stacked("groups"), note, len(by))
     return [Section(f"Totals by {in_words(by)}", [table])]
 
@@ -58,7 +61,15 @@ def _ratios(valued: Valued) -> str:
         for row in _rows(totals, quantity):
             mean, interval = estimate(row, "share")
             text += f" {lead} {mean}" + f" ({interval})" * bool(interval) + "."
-    return text
+    caveat = (
+        " Past premiums and the reserves held play no part in this, so an old block's ratio is "
+        "high even if it was soundly priced: it is not a lifetime loss ratio."
+    )
+    return text and text + caveat
+
+
+def _flow(value: float) -> str:
+    return amount(value, figures=3) if abs(value) >= 100 else fixed(value, 0)
 
 
 def cash_flows(valued: Valued) -> Section:
@@ -68,7 +79,7 @@ def cash_flows(valued: Valued) -> Section:
     # The early years singly, then in tens.
     ahead = means.index - first
     spans = means.groupby(ahead.where(ahead < _SINGLE_YEARS, ahead // 10 * 10))
-    names = _FLOWS | {"present_value": "Present value"}
+    names = _FLOWS | {"present_value": "Net outgo, discounted"}
     rows = [
         [
             " to ".join(dict.fromkeys(f"{year:.0f}" for year in part.index[[0, -1]])),
@@ -78,14 +89,14 @@ def cash_flows(valued: Valued) -> Section:
     ]
     rows.append(["All", *means[list(names)].sum()])
     shown = pd.DataFrame(
-        [[years, *(amount(each, figures=3) for each in sums)] for years, *sums in rows],
+        [[years, *(_flow(float(each)) for each in sums)] for years, *sums in rows],
         columns=["Years", *names.values()],
     )
     partial = (valued.result.date.month, valued.result.date.day) != (1, 1)
     note = (
         f"{first} runs from {valued.date}. "
         * partial
-        + "Means. The present values of net outgo add up to the reserve. The workbook has every "
+        + "Means. The discounted net outgo adds up to the reserve. The workbook has every "
         "year, with intervals and under each stress."
     )
     peak = means["benefits"].idxmax()
@@ -185,7 +196,9 @@ def largest_policies(valued: Valued) -> Section:
         shown = shown.drop(columns="Count")
     negative = every[every["reserve"] < 0]
     held = amount(largest["reserve"].sum(), figures=4)
-    text = f"The reserves below come to {held}."
+    total = every["reserve"].sum()
+    share = f", {percent(largest['reserve'].sum() / total)} of the total" if total > 0 else ""
+    text = f"The reserves below come to {held}{share}."
     if len(negative):
         text += (
             f" For {policies(negative['count'].sum())}, premiums are worth more than benefits. "

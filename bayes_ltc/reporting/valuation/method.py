@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from bayes_ltc.data.info import digest_of
 from bayes_ltc.reporting.blocks import Block, Bullets, Code, Section, Table
 from bayes_ltc.reporting.report_inputs import data_name, file_name
@@ -68,9 +70,10 @@ def _script(valued: Valued) -> str:
 
 def rerun(valued: Valued) -> Section:
     block, subject = valued.block, valued.subject
+    terms = pd.DataFrame({"terms": [each.to_toml() for each in block.contracts]})
     items = {
         "Extract": data_name(block.info),
-        "SHA-256 of the policies as read": digest_of(block.table),
+        "SHA-256 of the policies as read": digest_of(block.table, terms),
         **record_of(subject),
     }
     text = "This Python makes the valuation and the report again, in a folder that holds the files."

@@ -98,11 +98,11 @@ class Valued:
         base = self.result
         yield BASE, "", base
         for name, (shocks, basis, block) in self._stresses().items():
-            settings = {"by": base.by, "max_age": base.max_age, "target": base.target}
+            settings = {key: getattr(base, key) for key in ("by", "max_age", "target")}
             # The base has raised the warnings already.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ResultWarning)
-                result = value(base.fit, block, **settings | dict(basis))
+                result = value(base.fit, block, **settings, **dict(basis))
             yield name, shocks, result
 
     @cached_property

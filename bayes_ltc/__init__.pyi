@@ -43,6 +43,7 @@ from .projection.sullivan import sullivan as sullivan
 from .readers.counts import read_counts as read_counts
 from .readers.episodes import read_episodes as read_episodes
 from .readers.experience import read_experience as read_experience
+from .readers.lapses import read_lapses as read_lapses
 from .readers.panels import read_panel as read_panel
 from .readers.rates import read_rate_cells as read_rate_cells
 from .readers.surfaces import read_surfaces as read_surfaces

@@ -35,7 +35,7 @@ from bayes_ltc.tables.atomic import check_writable, protecting
 
 _INPUTS = {
     *("data", "exposures", "health", "claims", "policies", "yield_curve", "hmd"),
-    *("file", "model", "fit", "fits", "standard", "compare_with"),
+    *("file", "model", "fit", "fits", "standard", "compare_with", "lapse_rate"),
 }
 """The arguments and options, of any command, that can name a file or folder to read."""
 

@@ -277,7 +277,13 @@ class PolicyOptions:
 
     def terms(self) -> dict[str, Any]:
         """The terms that were given, with ``product`` as a list."""
+        from bayes_ltc.spec.policies import names_lapse_file
+
         terms = given(self)
+        if names_lapse_file(self.lapse_rate):
+            from bayes_ltc.readers.lapses import read_lapses
+
+            terms["lapse_rate"] = read_lapses(terms["lapse_rate"])
         for name in terms.keys() & {"monthly_benefit", "daily_benefit", "monthly_annuity"}:
             terms[name] = _by_state(terms[name], f"--{name.replace('_', '-')}")
         return terms

@@ -12,7 +12,14 @@ from bayes_ltc.spec.rate_files import RatePart, split_name
 
 
 def read_lapses(path: str | Path) -> tuple[float, ...]:
-    """The share that lapses in each policy year, from the first. ``FILE#table=2`` adds options."""
+    """The share that lapses in each policy year from the first, for a policy's ``lapse_rate``.
+
+    Parameters
+    ----------
+    path
+        A table with ``policy_year`` and ``lapse_rate``, or an XTbML table by duration. Settings
+        of `read_rates` may follow it, as in ``FILE#table=2``.
+    """
     file, settings = split_name(str(path))
     part = RatePart.from_dict({"file": file, "values": "probabilities"} | settings)
     cells = read_cells(part, Account(DataInfo()))

@@ -104,7 +104,7 @@ def _with_moves(cells: Cells, part: RatePart, spelling: dict[str, str]) -> pd.Da
         if "voluntary" in kind or "lapse" in kind:
             raise InputError(
                 f"{cells.name} holds lapses, which are a term of the policy and not a basis: give "
-                "the file as lapse_rate (--lapse-rate). read_rate_cells shows its values"
+                "the file to read_lapses (--lapse-rate in a command)"
             )
         raise InputError(
             f"{cells.name} holds one decrement ({cells.content or 'of no named transition'}), "

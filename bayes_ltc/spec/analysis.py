@@ -14,7 +14,7 @@ from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_LIVES, check_limit
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.models import ModelField
-from bayes_ltc.spec.policies import PolicyField
+from bayes_ltc.spec.policies import PolicyField, names_lapse_file
 from bayes_ltc.spec.rate_files import TABLE, file_of
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.sources import DataSource
@@ -23,9 +23,16 @@ FILE_SETTINGS = ("data.path", "data.exposures", "data.health", "fit", "standard"
 _BUILT_IN = ("example:", "published:")
 
 
+type LapseReader = Callable[[str], Sequence[float]]
+
+
+def _names_lapses(setting: str, value: Any) -> bool:
+    term = setting.startswith("policies.") and setting.endswith(".lapse_rate")
+    return term and names_lapse_file(value)
+
+
 def names_a_file(setting: str, value: Any) -> bool:
-    lapses = setting.startswith("policies.") and setting.endswith(".lapse_rate")
-    named = lapses or setting in FILE_SETTINGS
+    named = setting in FILE_SETTINGS or _names_lapses(setting, value)
     return named and isinstance(value, str) and not value.startswith(_BUILT_IN)
 
 
@@ -38,6 +45,26 @@ def map_files(value: Any, change: Callable[[str], str], setting: str = "") -> An
     if not names_a_file(setting, value):
         return value
     return TABLE * value.startswith(TABLE) + change(value.removeprefix(TABLE))
+
+
+def with_lapses(values: dict[str, Any], read: LapseReader | None) -> tuple[Any, list[str]]:
+    """An analysis with rates in place of each file of lapses, and why any could not be read."""
+    mistakes = []
+
+    def opened(value: Any, setting: str) -> Any:
+        if isinstance(value, dict):
+            return {k: opened(v, f"{setting}.{k}".lstrip(".")) for k, v in value.items()}
+        if isinstance(value, list):
+            return [opened(each, setting) for each in value]
+        if read is None or not _names_lapses(setting, value):
+            return value
+        try:
+            return list(read(value))
+        except InputError as error:
+            mistakes.append(f"{setting}: {error}")
+            return 0.0  # So that the policy's other mistakes are found too.
+
+    return opened(values, ""), mistakes
 
 
 def found_from(folder: Path) -> Callable[[str], str]:
@@ -155,8 +182,12 @@ class Analysis(Spec):
         return self
 
     @classmethod
-    def read(cls, path: str | Path) -> Self:
-        """Read a TOML file, whose paths are relative to itself, and report all its mistakes."""
+    def read(cls, path: str | Path, lapses: LapseReader | None = None) -> Self:
+        """Read a TOML file, whose paths are relative to itself, and report all its mistakes.
+
+        If a policy names a file of lapses, give ``lapses=read_lapses``, as `run_analysis` does.
+        """
         values = map_files(read_toml(path), found_from(Path(path).absolute().parent))
-        refuse(path, mistakes_in(cls, values) + missing_files(values))
+        values, unread = with_lapses(values, lapses)
+        refuse(path, mistakes_in(cls, values) + unread + missing_files(values))
         return cls.from_dict(values)

@@ -1,6 +1,6 @@
 """Insurance contracts."""
 
-import contextlib
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -48,21 +48,25 @@ def _not_negative(value: float | dict[str, float]) -> float | dict[str, float]:
     return value
 
 
-def _written_lapses(text: str) -> Sequence[float]:
-    """Rates between commas, or those in a file. The policy keeps the rates, not the file's name."""
-    if "%" in text and not Path(text).exists():
-        raise ValueError(f"give it as a fraction: 0.05 for 5%, not {text}")
-    with contextlib.suppress(ValueError):
-        return [float(rate) for rate in text.split(",")]
-    from bayes_ltc.readers.lapses import read_lapses
+def names_lapse_file(value: Any) -> bool:
+    """Whether a ``lapse_rate`` is a path, and not rates written as text."""
+    text = isinstance(value, str) and not re.fullmatch(r"(?i)(\de[-+]?\d|[-+\d.,;%\s\[\]])*", value)
+    return text or isinstance(value, Path)
 
-    return read_lapses(text)
+
+def _written_lapses(text: str | Path) -> Sequence[float]:
+    if names_lapse_file(text):
+        raise ValueError(f"give rates, not a file: read it with read_lapses({str(text)!r})")
+    try:
+        return [float(rate) for rate in str(text).split(",")]
+    except ValueError:
+        raise ValueError(f"give fractions between commas: 0.05 for 5%, not {text!r}") from None
 
 
 def _lapse_rates(value: Any, one: Callable[[Any], Any]) -> float | tuple[float, ...]:
     """Equal schedules get one spelling, and a mistake is reported once, by its year."""
     if isinstance(value, str | Path):
-        value = _written_lapses(str(value))
+        value = _written_lapses(value)
     several = isinstance(value, Iterable) and getattr(value, "ndim", None) != 0
     given = list(value) if several else [value]
     if isinstance(value, Mapping) or not given:
@@ -99,7 +103,7 @@ class Contract(Spec):
         Benefits are paid only after the deferral and within the term, both counted from issue.
     lapse_rate
         The annual chance of lapsing while not disabled, or a list of them by policy year, of which
-        the last holds for ever, or a table or XTbML file of them. A lapse pays nothing.
+        the last holds for ever. `read_lapses` reads them from a file. A lapse pays nothing.
     death_benefit
         Paid at the end of the month of death. It does not rise with inflation.
     expense_loading

@@ -12,13 +12,16 @@ from pydantic_core import to_jsonable_python
 
 from bayes_ltc.spec.analysis import (
     Analysis,
+    LapseReader,
     found_from,
     map_files,
     missing_files,
     mistakes_in,
     refuse,
+    with_lapses,
 )
 from bayes_ltc.spec.base import Spec, read_toml
+from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.limits import MAX_SCENARIOS, check_limit
 from bayes_ltc.spec.models import PRESETS, Model, model_from
@@ -151,15 +154,19 @@ class Study(Spec):
         return tomli_w.dumps(_without_none(self.to_dict()))
 
     @classmethod
-    def read(cls, path: str | Path) -> Self:
-        """Read a TOML file, whose paths are relative to itself."""
+    def read(cls, path: str | Path, lapses: LapseReader | None = None) -> Self:
+        """Read a TOML file, whose paths are relative to itself, as `Analysis.read` does."""
         values, folder = read_toml(path), Path(path).absolute().parent
         missing = []
         if isinstance(base := values.get("analysis"), str):
-            values["analysis"] = folder / Path(base).expanduser()
+            try:
+                values["analysis"] = Analysis.read(folder / Path(base).expanduser(), lapses)
+            except InputError as error:
+                others = [why for why in mistakes_in(cls, values) if not why.startswith("analysis")]
+                refuse(path, [f"analysis: {error}", *others])
         elif isinstance(base, dict):
-            values["analysis"] = map_files(base, found_from(folder))
-            missing = missing_files(values["analysis"])
+            values["analysis"], missing = with_lapses(map_files(base, found_from(folder)), lapses)
+            missing += missing_files(values["analysis"])
         refuse(path, mistakes_in(cls, values) + missing)
         return _with_varied_files(cls.from_dict(values), found_from(folder))
 

@@ -10,6 +10,7 @@ from bayes_ltc.datasets.examples import open_data
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.posterior.summary import summarise
+from bayes_ltc.readers.lapses import read_lapses
 from bayes_ltc.spec.analysis import Analysis, files_in, refuse
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.study.conflicts import conflicts
@@ -55,7 +56,7 @@ def run_analysis(
     inputs: list[str | Path] = []
     if isinstance(analysis, str | Path):
         inputs.append(analysis)
-        analysis = Analysis.read(analysis)
+        analysis = Analysis.read(analysis, read_lapses)
     if not isinstance(analysis, Analysis):
         raise InputError(f"give an Analysis or its file, not {type(analysis).__name__}")
     opened = functools.cache(open_fit)

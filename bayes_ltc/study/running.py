@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.posterior.storage import write_netcdf
+from bayes_ltc.readers.lapses import read_lapses
 from bayes_ltc.spec.analysis import found_from
 from bayes_ltc.spec.base import read_toml
 from bayes_ltc.spec.errors import InputError, listing, warn
@@ -73,7 +74,7 @@ def run_study(
     """
     inputs: list[str | Path] = []
     if isinstance(study, str | Path):
-        file, study = Path(study), Study.read(study)
+        file, study = Path(study), Study.read(study, read_lapses)
         base = read_toml(file).get("analysis")
         inputs += [file, found_from(file.parent)(base)] if isinstance(base, str) else [file]
     if not isinstance(study, Study):

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_ltc.posterior.published import open_fit
-from bayes_ltc.spec.analysis import Analysis, files_in, mistakes_in, names_a_file, refuse
+from bayes_ltc.readers.lapses import read_lapses
+from bayes_ltc.spec.analysis import (
+    Analysis,
+    files_in,
+    mistakes_in,
+    names_a_file,
+    refuse,
+    with_lapses,
+)
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.limits import MAX_STUDY_LIVES, check_product
 from bayes_ltc.spec.rate_files import TABLE, file_of
@@ -127,11 +135,11 @@ def scenarios_of(study: Study) -> list[Scenario]:
     analyses, mistakes = [], dict[str, list[str]]()
     for name, changes in named:
         try:
-            values = settings.changed(changes)
+            values, unread = with_lapses(settings.changed(changes), read_lapses)
             if "fit" in changes and isinstance(values["basis"], dict):
                 # Fits made with other seeds must still meet the same future.
                 values["basis"].setdefault("seed", seed)
-            if not (found := mistakes_in(Analysis, values)):
+            if not (found := unread + mistakes_in(Analysis, values)):
                 analyses.append(Analysis.from_dict(values))
                 found = conflicts(analyses[-1], opened)
             if not found and len(analyses[-1].lives) != len(base.lives):

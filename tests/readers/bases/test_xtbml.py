@@ -62,7 +62,7 @@ def test_one_of_several_tables_must_be_chosen(tmp_path):
 
 def test_lapses_are_a_term_of_the_policy(tmp_path):
     path = xtbml(tmp_path, table(["Duration"], {1: 0.06, 2: 0.03}), kind="Termination Voluntary")
-    assert bl.LTC(lapse_rate=path).lapse_rate == (0.06, 0.03)
+    assert bl.read_lapses(path) == (0.06, 0.03)
     with pytest.raises(bl.InputError, match="holds lapses"):
         bl.read_rates(path)
 
@@ -102,7 +102,7 @@ def test_real_tables_of_claims(number, size, spots, shared_data):
 
 
 def test_real_lapses(shared_data):
-    lapses = bl.LTC(lapse_rate=shared_data / "xtbml" / "t2534.xml").lapse_rate
+    lapses = bl.read_lapses(shared_data / "xtbml" / "t2534.xml")
     assert (len(lapses), lapses[:3], lapses[-1]) == (20, (0.052, 0.039, 0.028), 0.038)
 
 

@@ -34,6 +34,7 @@ def monthly_payments(
     odd: np.ndarray,
     counting: np.ndarray,
     persistence: np.ndarray,
+    stride: float,
     first_move: np.ndarray,
     cell: np.ndarray,
     share: np.ndarray,
@@ -48,6 +49,7 @@ def monthly_payments(
     where ``birthday`` and ``new_year`` count months from each year's start. A lane starts in node
     ``start[0]``, but for the share ``odd`` in ``start[1]``. ``counting``, the share of a month in
     phase 1, and ``persistence`` are (month, lane); of their last month only what is due is found.
+    Only the month in the middle of each ``stride`` of months runs a balance down.
     The rest is a `Ledger`, whose moves from a node begin at its ``first_move``.
     """
     (months, lanes), nodes = counting.shape, due.shape[1]
@@ -76,6 +78,7 @@ def monthly_payments(
             weight = counting[month] if phase else 1 - counting[month]
             if not weight.any():
                 continue
+            targets = target[phase if (month + 1 + stride / 2) % stride < 1 else 0]
             for c in range(0 if last else len(whole)):
                 for lane in range(lanes):
                     chances[0, c, lane] = weight[lane] * whole[c, lane]
@@ -87,7 +90,7 @@ def monthly_payments(
                     for lane in range(lanes):
                         total[lane] += weight[lane] * earlier[k, lane]
                 for m in range(first_move[node], 0 if last else first_move[node + 1]):
-                    c, to, paid, part = cell[m], target[phase, m], amount[phase, m], share[m]
+                    c, to, paid, part = cell[m], targets[m], amount[phase, m], share[m]
                     if paid:
                         for lane in range(lanes):
                             total[lane] += paid * chances[0, c, lane] * earlier[k, lane]

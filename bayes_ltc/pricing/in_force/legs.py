@@ -23,13 +23,15 @@ _LONG = 2000
 _STARTS = (_LONG, _LONG, _LONG, _LONG + 2)
 """A `Start` of whole numbers is coded as a place in this shape; the next has a month more used."""
 _ROUND_BALANCES = np.array([0, 6, 12, 24, 36, 48, 60, 84, 120, 180, 240, 360, 600, _LONG])
+_STAGES = 6
+"""Model points count a balance down in so many strides, since time goes with its nodes."""
 
 
 class Leg(NamedTuple):
     """One kind of payment of every policy: ``amount`` times the stream at ``stream``, or -1.
 
     The share ``odd`` starts with a month more used than ``start``. The policy's model points have
-    the ``rough_start``; ``schedule`` is a row of `Schedules`.
+    the ``rough_start`` and its ``stride``; ``schedule`` is a row of `Schedules`.
     """
 
     premium: bool
@@ -39,6 +41,7 @@ class Leg(NamedTuple):
     start: np.ndarray
     odd: np.ndarray
     rough_start: np.ndarray
+    stride: np.ndarray
 
 
 def _pieces(stream: Stream) -> Iterator[tuple[str, Stream, float, float]]:
@@ -127,7 +130,10 @@ class Legs:
         rounded = _ROUND_BALANCES[np.searchsorted(_ROUND_BALANCES, left)]
         own_used, plain = np.minimum(block.used, _LONG), np.isnan(balance)
         used, odd = np.divmod(np.where(plain, own_used, _LONG - left) * counts[stream], 1)
-        rough_used = np.where(plain, own_used // 6 * 6, _LONG - rounded) * counts[stream]
+        # On average a claim has half a stride left when it begins.
+        stride = np.where(plain | exact | (left == 0), 1.0, rounded / (_STAGES - 0.5))
+        rough_used = np.where(plain, own_used // 6 * 6, _LONG - _STAGES * (left > 0))
+        rough_used *= counts[stream]
         rough_used = np.where(exact, used, rough_used)
 
         def code(months: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -143,6 +149,7 @@ class Legs:
             # A premium is due while any part of a month's benefit is left.
             odd=odd * ((name != "premium") & (stream >= 0)),
             rough_start=code(rough_months, rough_used),
+            stride=stride,
         )
 
     def _chain(self, stream: Stream, at: int) -> _Chain | None:
@@ -163,6 +170,7 @@ class Legs:
         odd: np.ndarray,
         counting: np.ndarray,
         persistence: np.ndarray,
+        stride: float = 1.0,
     ) -> np.ndarray:
         """See `monthly_payments`. ``steps`` are from `DatedRates`, perhaps `with_crossings`."""
         chain = self._chains[stream]
@@ -177,6 +185,7 @@ class Legs:
             odd,
             np.ascontiguousarray(counting),
             np.ascontiguousarray(persistence),
+            stride,
             chain.first_move,
             row * columns + ledger.after % columns,
             ledger.share,

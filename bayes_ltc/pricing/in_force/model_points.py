@@ -32,6 +32,7 @@ class _Point(NamedTuple):
     life: int
     stream: int
     start: int
+    stride: float
     odd: float
     lapses: tuple[float, ...]
     deferral: int
@@ -77,7 +78,7 @@ class ModelPoints:
         profile = np.unique([repr(each.replace(age=0)) for each in self._lives], False, True)[1]
         columns = [profile[self.younger], self._timing_of]
         for leg in legs.legs:
-            columns += [leg.stream, leg.rough_start, leg.odd * exact]
+            columns += [leg.stream, leg.rough_start, leg.stride, leg.odd * exact]
         self.kind = distinct(*columns)[0]
 
         steps = LRUCache[Any, Any](_RATE_BYTES, lambda parts: sum(each.nbytes for each in parts))
@@ -137,13 +138,14 @@ class ModelPoints:
                     point.odd * ones,
                     np.outer(counting, ones),
                     np.outer((1 - lapses) ** (1 / 12), ones),
+                    point.stride,
                 )[:-1]
             )
         return np.concatenate(found, axis=1)
 
     def payments(self, leg: Leg, row: int) -> list[np.ndarray]:
         """Those of a policy's one or two points, as (month, draw), with the central ones last."""
-        terms = int(leg.stream[row]), int(leg.rough_start[row])
+        terms = int(leg.stream[row]), int(leg.rough_start[row]), float(leg.stride[row])
         odd, timing = leg.odd[row] * self._exact[row], self._timings[self._timing_of[row]]
         lives = dict.fromkeys([int(self.younger[row]), int(self.older[row])])
         return [self._payments(_Point(life, *terms, odd, *timing)) for life in lives]

@@ -11,8 +11,10 @@ from bayes_ltc.projection.future import Future, Rates
 from bayes_ltc.spec.lives import Life
 
 LANES = 64
-"""Policies or draws projected side by side: a chain's nodes must stay in the cache."""
+"""Policies projected side by side: a chain's nodes must stay in the cache."""
 
+_DRAW_LANES = 256
+"""Model points have fewer nodes."""
 _CENTRAL_DRAWS = 100
 
 
@@ -53,14 +55,14 @@ class DatedRates:
     def by_draw(self, life: Life) -> list[np.ndarray]:
         """For a life on its birthday: the draws in sets of lanes, and last the central lane."""
         rates, alive = self.rates(life, 1)
-        parts = [self._steps(rates(slice(at, at + LANES))) for at in self.firsts]
+        parts = [self._steps(rates(slice(at, at + _DRAW_LANES))) for at in self.firsts]
         parts = [part.reshape(*alive.shape, *part.shape[1:]) for part in parts]
         parts[-1] = np.concatenate([parts[-1], self.central(life)[:, :1]], axis=-1)
         return parts
 
     @property
     def firsts(self) -> range:
-        return range(0, self.future.size, LANES)
+        return range(0, self.future.size, _DRAW_LANES)
 
 
 def with_crossings(bands: Bands, steps: np.ndarray, part: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ _LONG = 2000
 """More months than any life has."""
 _STARTS = (_LONG, _LONG, _LONG, _LONG + 2)
 """A `Start` of whole numbers is coded as a place in this shape; the next has a month more used."""
-_ROUND_BALANCES = np.array([0, 6, 12, 24, 36, 48, 60, 84, 120, 180, 240, 360, 600, _LONG])
+_ROUND_BALANCES = np.array([0, 3, 6, 12, 18, 24, 36, 48, 60, 84, 120, 180, 240, 360, _LONG])
 _STAGES = 6
 """Model points count a balance down in so many strides, since time goes with its nodes."""
 
@@ -123,16 +123,18 @@ class Legs:
             band[own] = np.take(firsts, np.searchsorted(firsts, months[own], side="right") - 1)
         last = np.array([firsts[-1] for firsts in self._future.bands.firsts])[block.state]
         months = np.minimum(months, np.maximum(last, served))
-        rough_months = np.where(exact, months, np.maximum(band, served * (months >= served)))
+        rough_months = np.maximum(np.maximum(band, served), months // 6 * 6)
+        rough_months = np.where(exact | (months < served), months, rough_months)
         waited = (served + 1) * (once & (block.paid > 0))
 
         left = np.maximum(np.nan_to_num(balance) - block.used, 0).round(9)
+        # Upwards, or a claim's last payments would vary as those of a life that has recovered.
         rounded = _ROUND_BALANCES[np.searchsorted(_ROUND_BALANCES, left)]
         own_used, plain = np.minimum(block.used, _LONG), np.isnan(balance)
         used, odd = np.divmod(np.where(plain, own_used, _LONG - left) * counts[stream], 1)
         # On average a claim has half a stride left when it begins.
-        stride = np.where(plain | exact | (left == 0), 1.0, rounded / (_STAGES - 0.5))
-        rough_used = np.where(plain, own_used // 6 * 6, _LONG - _STAGES * (left > 0))
+        stride = np.where(plain | exact | (rounded <= _STAGES), 1.0, rounded / (_STAGES - 0.5))
+        rough_used = np.where(plain, own_used // 6 * 6, _LONG - np.minimum(rounded, _STAGES))
         rough_used *= counts[stream]
         rough_used = np.where(exact, used, rough_used)
 

@@ -23,6 +23,8 @@ from bayes_ltc.spec.multistate import INDICATOR, MultiState
 
 _AGES = np.array([*range(0, 92, 4), *range(92, 100, 2), *range(100, MAX_AGE + 1)])
 """Closer where few years are left, and values change fast."""
+_CLAIM_AGES = np.array([*range(0, 92, 12), 92, 98, *range(102, MAX_AGE + 1)])
+"""Claims have many more kinds, which differ less with age."""
 _RATE_BYTES, _PAYMENT_BYTES = 500e6, 150e6
 
 
@@ -62,8 +64,9 @@ class ModelPoints:
         self._lives: list[Life] = []
         self._places: dict[str, int | None] = {}
 
-        number, firsts = distinct(block.life, exact)
-        pairs = [self._around(block.lives[block.life[at]], exact[at]) for at in firsts]
+        claim = block.status == "claim"
+        number, firsts = distinct(block.life, exact, claim)
+        pairs = [self._around(block.lives[block.life[at]], exact[at], claim[at]) for at in firsts]
         self.younger, self.older = np.array(pairs)[number].T
         ages = np.array([life.age for life in self._lives])
         span = ages[self.older] - ages[self.younger]
@@ -98,11 +101,12 @@ class ModelPoints:
                 self._lives.append(life)
         return self._places[key]
 
-    def _around(self, life: Life, exact: bool) -> tuple[int, int]:
+    def _around(self, life: Life, exact: bool, claim: bool) -> tuple[int, int]:
         future, ages = self._rates.future, [life.age] * 2
         if not exact:
-            above = np.searchsorted(_AGES, life.age, side="right")
-            ages = [_AGES[above - 1], min(_AGES[above], life.age + future.years_of(life) - 1)]
+            grid = _CLAIM_AGES if claim else _AGES
+            above = np.searchsorted(grid, life.age, side="right")
+            ages = [grid[above - 1], min(grid[above], life.age + future.years_of(life) - 1)]
             life = _rounded(future, life)
         younger, older = (self._place(life.replace(age=int(age))) for age in ages)
         if younger is None and (younger := self._place(life)) is None:

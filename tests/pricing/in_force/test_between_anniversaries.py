@@ -1,4 +1,4 @@
-"""Each policy's value between its anniversaries, against simulated lives."""
+"""Each policy's value between its anniversaries, against simulated lives and closed forms."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from bayes_ltc.pricing.in_force.block import block_of
 from bayes_ltc.pricing.in_force.simulation import simulate_policy
 from bayes_ltc.pricing.in_force.valuation import value
 from bayes_ltc.projection.results import future_of
-from tests.made_up import with_steps
+from tests.made_up import constant_rates, with_steps
 
 DATE, HISTORIES = "2026-05-17", 100_000
 POLICY = {
@@ -54,7 +54,7 @@ CASES = {
     "death less care": (bands, CLAIM, {"death_benefit": 80_000, "death_benefit_less_care": True}),
     "a term": (frailty, CLAIM, {"term_years": 7, "death_benefit": 50_000}),
     "a deferral": (bands, {}, {"deferral_years": 7, "limit_months": 12}),
-    "very old": (frailty, {"birth_date": "1917-02-09"} | CLAIM, {}),
+    "very old": (frailty, {"birth_date": "1917-02-09", "issue_date": "1999-12-03"} | CLAIM, {}),
 }
 
 
@@ -70,3 +70,28 @@ def test_a_policy_is_within_half_a_percent_of_simulated_lives(model, own, terms)
         error = np.sqrt(values.var(axis=0).mean() / values.size)
         assert error < 0.007 * exact["benefits"]
         assert abs(values.mean() - exact[name]) < 0.005 * exact["benefits"] + 3 * error, name
+
+
+MONTHS = np.arange(1, 601)
+ALIVE = np.exp(-0.6 * MONTHS / 12)
+DYING = ALIVE * np.expm1(0.6 / 12)
+POOL_LEFT = 40_000 - 6 * 2100 - 2100 * (MONTHS - 1)
+CLOSED_FORMS = {
+    "a daily benefit": ({"daily_benefit": 100}, 3043.75 * ALIVE),
+    "a pool": ({"benefit_pool": 40_000, "utilisation": 0.7}, POOL_LEFT.clip(0, 2100) * ALIVE),
+    "no lapse on claim": ({"lapse_rate": [0.3, 0.2]}, 3000 * ALIVE),
+    "a death benefit": ({"death_benefit": 9000}, 3000 * ALIVE + 9000 * DYING),
+    "death less care": (
+        {"death_benefit": 80_000, "death_benefit_less_care": True},
+        3000 * ALIVE + (80_000 - 3000 * (MONTHS + 5)).clip(0) * DYING,
+    ),
+}
+
+
+@pytest.mark.parametrize(("terms", "payments"), CLOSED_FORMS.values(), ids=CLOSED_FORMS)
+def test_a_claim_under_constant_rates_in_closed_form(terms, payments):
+    fit = constant_rates({"H->D": 0.1, "D->Dead": 0.6})
+    policy = pd.DataFrame([POLICY | CLAIM | {"birth_date": "1966-02-09"}])
+    policy = policy.drop(columns=["monthly_benefit"] * ("daily_benefit" in terms))
+    found = value(fit, policy, date=DATE, terms=terms)["benefits"].item()
+    assert found == pytest.approx(payments @ 1.03 ** (-MONTHS / 12), rel=1e-9)

@@ -65,6 +65,12 @@ def test_a_stress_is_the_command_on_that_basis(printed, block):
         np.testing.assert_allclose(means(stresses.get_group(name), "change"), alone - base)
 
 
+def test_a_column_may_be_called_stress(printed, saved):
+    table = printed(saved(f"{HEAD},stress\n{SOUND},low\n"), "--by", "stress", "--show", "stresses")
+    assert set(table["stress"]) == {"low"}
+    assert {"base", "longevity"} < set(table["stress_applied"])
+
+
 def test_value_at_risk_and_the_report(printed, block, tmp_path):
     words = ["--show", "risk", "--level", 0.9, "--report", tmp_path / "v.html", "--title", "Q4"]
     risk = printed(block, *words).set_index("quantity")

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_ltc.reporting.blocks import Finding, Findings, Section, Table
 from bayes_ltc.reporting.labels import in_words
 from bayes_ltc.reporting.numbers import alike, amount, estimate, estimate_cell, fixed, percent
-from bayes_ltc.reporting.policy_wording import interest_in_words
+from bayes_ltc.reporting.policy_wording import count, interest_in_words
 from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
 
 NOT_VALUED = "invalid"
@@ -63,8 +63,13 @@ def _largest_stress(valued: Valued) -> Finding:
 
 def _extract(valued: Valued, counts: pd.Series) -> Finding:
     rest = counts.drop(list(IN_FORCE), errors="ignore")
+    notes = len(valued.block.info.notes)
+    see = f" See the next section for {count(notes, 'note')} on its reading and defaults." * bool(
+        notes
+    )
     if rest.empty:
-        return Finding("Extract", "pass", "Every policy in the extract is in force and valued.")
+        text = "Every policy in the extract is in force and valued."
+        return Finding("Extract", "for info" if notes else "pass", text + see)
     text = ""
     if invalid := rest.get(NOT_VALUED):
         text = (
@@ -72,7 +77,7 @@ def _extract(valued: Valued, counts: pd.Series) -> Finding:
         )
     if ended := [f"{n:,.10g} {status}" for status, n in rest.items() if status != NOT_VALUED]:
         text += f"No reserve is held for policies no longer in force: {in_words(ended)}."
-    return Finding("Extract", "fail" if invalid else "for info", text.strip())
+    return Finding("Extract", "fail" if invalid else "for info", text.strip() + see)
 
 
 def answer(valued: Valued, warned: Sequence[Finding]) -> Section:

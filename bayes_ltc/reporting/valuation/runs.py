@@ -67,7 +67,9 @@ def _fewer_lapses(block: InForce) -> InForce:
 
 
 def _stacked(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(parts, names=["stress", None]).reset_index("stress", allow_duplicates=True)
+    # The extract may have a column of that name to total by.
+    name = "stress_applied" if "stress" in next(iter(parts.values())) else "stress"
+    return pd.concat(parts, names=[name, None]).reset_index(name)
 
 
 class Valued:
@@ -78,6 +80,9 @@ class Valued:
         self.subject = Subject(result.fit, [], [], result.basis)
         self.subject.last_age = result.max_age or self.subject.last_age
         self.subject.noted(result.totals)
+        # These have their own place, and would crowd the model's cautions off the first screen.
+        for note in self.block.info.notes:
+            self.subject.cautions.pop(note, None)
         self.date = f"{result.date.day} {result.date:%B %Y}"
         self.interval = f"{100 * result.interval:g}%"
         self.varies = result.totals.sizes["chain"] * result.totals.sizes["draw"] > 1

@@ -71,6 +71,11 @@ def test_a_column_may_be_called_stress(printed, saved):
     assert {"base", "longevity"} < set(table["stress_applied"])
 
 
+def test_a_column_named_as_a_summarys_is_not_totalled_by(cli, saved):
+    policies = saved(f"{HEAD},mean\n{SOUND},low\n")
+    assert "rename that" in cli("value", FIT, policies, "--date", DATE, "--by", "mean").stderr
+
+
 def test_value_at_risk_and_the_report(printed, block, tmp_path):
     words = ["--show", "risk", "--level", 0.9, "--report", tmp_path / "v.html", "--title", "Q4"]
     risk = printed(block, *words).set_index("quantity")

@@ -23,6 +23,11 @@ from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.limits import MAX_RESULT_NUMBERS, check_product
 
 _SYNTHETIC = "synthetic data"
+_TAKEN = (
+    *("count", "policies", "chain", "draw", "group", "quantity", "warning"),
+    *("mean", "sd", "lower", "median", "upper", "mc_error"),
+)
+"""Names in a result or its summary, which would overwrite the labels of groups."""
 
 
 def _in_force(fit: Fit, policies: Any, date: Any, by: Sequence[str], **reading: Any) -> InForce:
@@ -42,7 +47,7 @@ def _rows(block: Block, by: tuple[str, ...]) -> pd.DataFrame:
     rows = table[["id"]].assign(status=block.status, count=table["count"])
     rows = pd.concat([rows, ended[list(rows)]]).sort_index() if len(ended) else rows
     for name in by:
-        if name in STATISTICS or name in ("count", "policies", "chain", "draw", "group"):
+        if name in STATISTICS or name in _TAKEN:
             raise InputError(f"cannot total by {name}, the name of a result: rename that column")
         if name not in rows and name not in labels:
             raise InputError(unknown("column to total by", name, ["status", *labels]))

@@ -45,8 +45,15 @@ def _years(cells: Cells, part: RatePart, account: Account) -> pd.Series:
     if part.period == "band":
         following = frame["start"].map(dict(pairwise(starts)))
         years = (frame["stop"].fillna(following) - frame["start"]) / 12
-        if len(starts) > 1:
-            years = years.mask(years.isna() & np.isfinite(frame["start"]), np.diff(starts)[-1] / 12)
+        if len(starts) > 1 and (endless := years.isna() & np.isfinite(frame["start"])).any():
+            months = np.diff(starts)[-1]
+            years = years.mask(endless, months / 12)
+            if len(set(np.diff(starts).round(6))) > 1 and months not in (1, 12):
+                account.doubt(
+                    f"The last band of {cells.name} has no end, and its values are read as for "
+                    f"{months:g} months, like those before. Give it an end: its rates still hold "
+                    "after that."
+                )
         return years.fillna(1.0)
     if part.period:
         return pd.Series(months_in(part.period) / 12, frame.index)
@@ -213,6 +220,7 @@ def read_basis(source: Source, settings: dict[str, Any]) -> GivenRates:
         if kind not in ("", "decrement", "independent", "matrix"):
             raise InputError(f"the line about probabilities in {each.name} is damaged")
         how = {"file": each.name, "kind": kind, "central_ages": each.central_ages}
+        how["from_issue"] = each.from_issue
         how_else = part.model_dump(include={"interpolate", "multiplier"})
         unscaled = not part.per and "model" not in each.about
         parts.append(_with_moves(each, part, spelling).assign(**how, **how_else, unscaled=unscaled))

@@ -32,6 +32,8 @@ class Cells:
     content: str = ""
     """What an XTbML file says that its rates are of."""
     central_ages: bool = False
+    from_issue: bool = False
+    """Whether its headers count durations from a policy's issue."""
 
 
 def filled(frame: pd.DataFrame) -> pd.DataFrame:

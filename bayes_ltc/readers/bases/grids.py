@@ -204,6 +204,13 @@ class Gridder:
         cells = self._every("year", self._every("age", cells))
         if cells["start"].isna().all():
             return cells[["sex", "year", "age", "rate"]]
+        if self.entered and cells["from_issue"].any():
+            state = cells["from"].iloc[0]
+            self.account.doubt(
+                f"{self.name} goes by issue age or policy year, but its durations are read as time "
+                f"in {state}, which starts again whenever a life enters {state}. If that is meant, "
+                "head them entry age and duration; if not, give these rates by attained age."
+            )
         if not (cells["at_entry"] | np.isinf(cells["start"]) | (cells["start"] % 1 > 0)).any():
             self._edges(cells)
             return cells[["sex", "year", "age", "rate"]].assign(duration_months=cells["start"])

@@ -111,6 +111,21 @@ def _kinds(cells: pd.DataFrame, account: Account) -> pd.Series:
     return cells["kind"].replace("", "decrement")
 
 
+def _refuse_lone_decrements(cells: pd.DataFrame) -> None:
+    """A competing decrement converted without its competitors would come out too low."""
+    moves = cells[(cells["from"] != cells["to"]) & (cells["value"] > 0)]
+    said = moves["is_probability"] & (moves["kind"] == "decrement")
+    apart = ~moves["is_probability"] | (moves["kind"] == "independent")
+    for (source, to), own in moves[said].groupby(["from", "to"]):
+        rivals = moves[apart & (moves["from"] == source) & (moves["to"] != to)]
+        if len(rivals):
+            raise InputError(
+                f"{own['file'].iloc[0]} gives {source}->{to} as a competing decrement, so "
+                f"{source}->{rivals['to'].iloc[0]} must be one too, for the same period. If it "
+                f"ignores the other exits, give {option('probabilities', 'independent')}"
+            )
+
+
 def intensities(cells: pd.DataFrame, account: Account) -> pd.DataFrame:
     """The cells with a ``rate`` a year, which is infinite where leaving is certain."""
     given, chances = cells[~cells["is_probability"]], cells[cells["is_probability"]]
@@ -118,6 +133,7 @@ def intensities(cells: pd.DataFrame, account: Account) -> pd.DataFrame:
     _refuse(given, given["from"] == given["to"], "an intensity must lead to another state")
     scale = f"the probability is above 1. If it is per 1,000, give {option('per', 1000)}"
     _refuse(chances, chances["value"] > 1, scale)
+    _refuse_lone_decrements(cells)
     parts = [given.assign(rate=given["value"] / given["years"])]
     for kind, own in chances.groupby(_kinds(chances, account)) if len(chances) else ():
         moves = own[own["from"] != own["to"]]

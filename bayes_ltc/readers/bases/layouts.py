@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_ltc.data.account import Account, is_synthetic
 from bayes_ltc.readers.bases.cells import KEYS, Cells, filled, months_in, place_of
 from bayes_ltc.readers.bases.labels import Label, label_of
+from bayes_ltc.readers.bases.misreadings import check_heading, doubt_axes, doubt_unused
 from bayes_ltc.readers.cells.count_headers import ARROW
 from bayes_ltc.readers.columns.bands import bands
 from bayes_ltc.readers.columns.life_columns import sexes
@@ -107,6 +108,8 @@ def _durations(text: pd.Series, header: str, unit: str | None, table: Table) -> 
     found = bands(labels.str.replace(r"(?i)^[a-z_ ]+|[a-z ]+$", "", regex=True), whole=True)
     if (unclear := found["first"].isna() & ~ultimate).any():
         raise InputError(f"{table.name}: the duration {listing(labels[unclear])} is not understood")
+    if ultimate.all():
+        return pd.DataFrame({"start": np.inf, "stop": np.nan}, text.index)
     unit = unit or ("years" if ultimate.any() else None)
     units = [unit_of(re.sub(r"\d", " ", label)) or unit for label in labels[~ultimate]]
     if None in units:
@@ -204,6 +207,7 @@ def _sheet(table: Table, sheet: Label, part: RatePart, account: Account) -> pd.D
     keys = _keys(table, axes, part)
     used = {*axes.values(), *_OTHERS, *map(fold, part.where), "from", "to", "transition", "sex"}
     labels = _value_columns(table, used, part)
+    doubt_unused(table, [n for n in table.frame if n not in {*used, *labels}], part, account)
     title = label_of(table.title)
     sheet = sheet.over(Label(values=title.values, period=title.period, per=title.per))
     labels = {name: label.over(sheet) for name, label in labels.items()}
@@ -221,7 +225,7 @@ def _sheet(table: Table, sheet: Label, part: RatePart, account: Account) -> pd.D
         raise InputError(f"{table.name} has durations both in {header} and across: keep one")
     timed = _durations(across, "", unit, table) if len(across) else pd.DataFrame()
     unsaid = "entry" not in axes and not part.ages and "attained" not in axes.get("age", "attained")
-    if len(across) and unsaid:
+    if len(across) and unsaid and np.isfinite(timed["start"]).any():
         account.doubt(
             f"{table.name} has durations across, and its ages are read as attained ages. Say "
             f"so with {option('ages', 'attained')}, or give 'entry' for ages at entry."
@@ -263,8 +267,12 @@ def _sheet(table: Table, sheet: Label, part: RatePart, account: Account) -> pd.D
             f"{table.name} has several rates for {place_of(frame[twice].iloc[0])}; see "
             f"{rows_of(twice.groupby(level=0).any())}. Keep one, or if another column tells them "
             "apart, choose its rows with where={COLUMN: VALUE} in Python or TOML"
+            + ". It has no column headed age"
+            * bool(frame["age"].isna().all())
         )
-    return frame
+    doubt_axes(table, axes, frame, part, account)
+    clock = " ".join([header, axes.get("entry", ""), *across])
+    return frame.assign(from_issue=bool(re.search("(?i)policy|issue", clock)))
 
 
 def _about(lines: list[str]) -> dict[str, list[str]]:
@@ -278,11 +286,15 @@ def _about(lines: list[str]) -> dict[str, list[str]]:
 def read_layout(source: Source, part: RatePart, account: Account) -> Cells:
     """A table, or each sheet of a workbook that is named after a transition or a sex."""
     names = [] if isinstance(source, pd.DataFrame) else sheet_names(Path(source).expanduser())
-    named = {name: label_of(name, part.states) for name in names}
+    # "Select" says no more than the sheet's own columns do, but marks it as one to read.
+    plain = {name: re.sub(r"(?i)(?<![a-z])select(?![a-z])", " ", name) for name in names}
+    named = {name: label_of(plain[name], part.states) for name in names}
+    paired = any(label.step.casefold().startswith("ult") for label in named.values())
     sheets: dict[str | None, Label] = {
         name: label
         for name, label in named.items()
-        if (label.move or label.sex or label.step) and not label.rest
+        if label.move or label.sex or label.step or (paired and plain[name] != name)
+        if not label.rest
         if not part.sheet or fold(name) == fold(part.sheet)
     }
     if sheets and not part.sheet and (others := [name for name in names if name not in sheets]):
@@ -300,6 +312,8 @@ def read_layout(source: Source, part: RatePart, account: Account) -> Cells:
         flags = table.text("warning").dropna().unique() if table.has("warning") else []
         lines += [f"flag: {flag}" for flag in flags] + ["synthetic: yes"] * is_synthetic(table)
         frames.append(_sheet(table, label, part, account))
+        heading = sheet or (names[0] if len(names) == 1 else "")
+        check_heading(table, heading, frames[-1]["year"].nunique() > 1, account)
         for text in table.notes:
             account.note(text)
         for text in table.doubts:
@@ -307,4 +321,12 @@ def read_layout(source: Source, part: RatePart, account: Account) -> Cells:
     frame = pd.concat(frames, ignore_index=True)
     account.read("cells", len(frame), name)
     lapses = any("lapse" in column for column in table.frame) and (frame["from"] == "").all()
-    return Cells(frame, name, _about(lines), "lapses" if lapses else "")
+    if np.isinf(frame["start"]).all():
+        if len(names) > 1 and not part.sheet:
+            account.doubt(
+                f"Only the ultimate rates of {name} are read. Name a sheet of select rates Select, "
+                f"or accept that with {option('sheet', next(iter(sheets), 'NAME'))}."
+            )
+        frame["start"] = np.nan
+    from_issue = bool(frame.pop("from_issue").any())
+    return Cells(frame, name, _about(lines), "lapses" if lapses else "", from_issue=from_issue)

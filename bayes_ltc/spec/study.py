@@ -157,7 +157,7 @@ class Study(Spec):
     def read(cls, path: str | Path, lapses: LapseReader | None = None) -> Self:
         """Read a TOML file, whose paths are relative to itself, as `Analysis.read` does."""
         values, folder = read_toml(path), Path(path).absolute().parent
-        missing = []
+        missing: list[str] = []
         if isinstance(base := values.get("analysis"), str):
             try:
                 values["analysis"] = Analysis.read(folder / Path(base).expanduser(), lapses)

@@ -18,7 +18,8 @@ def _blend(
     out[:] = 0.0
     for aged in range(year.shape[0]):
         for turned in range(year.shape[1]):
-            weight = (older if aged else 1 - older) * (later if turned else 1 - later)
+            share = (older if aged else 1 - older) * (later if turned else 1 - later)
+            weight = share.astype(out.dtype)
             if weight.any():
                 for cell in range(len(out)):
                     for lane in range(len(weight)):
@@ -53,9 +54,9 @@ def monthly_payments(
     The rest is a `Ledger`, whose moves from a node begin at its ``first_move``.
     """
     (months, lanes), nodes = counting.shape, due.shape[1]
-    out = np.zeros((months, lanes))
+    out = np.zeros((months, lanes), steps.dtype)
     # Only the nodes reached are held, side by side, since they are few of a block's whole chain.
-    held, earlier = np.empty((nodes, lanes)), np.empty((nodes, lanes))
+    held, earlier = np.empty((nodes, lanes), steps.dtype), np.empty((nodes, lanes), steps.dtype)
     reached, origins = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     place, count = np.full(nodes, -1), 0
     for lane in range(lanes):
@@ -66,7 +67,8 @@ def monthly_payments(
                 count += 1
             held[place[node], lane] += odd[lane] if side else 1 - odd[lane]
 
-    whole, chances = np.empty(steps.shape[3:]), np.empty((2, *steps.shape[3:]))
+    whole = np.empty(steps.shape[3:], steps.dtype)
+    chances = np.empty((2, *steps.shape[3:]), steps.dtype)
     for month in range(months):
         held, earlier, reached, origins = earlier, held, origins, reached
         before, count, total, last = count, 0, out[month], month == months - 1
@@ -75,7 +77,7 @@ def monthly_payments(
         if not last:
             _blend(steps[month // 12], month % 12, birthday, new_year, whole)
         for phase in range(2):
-            weight = counting[month] if phase else 1 - counting[month]
+            weight = counting[month] if phase else (1 - counting[month]).astype(steps.dtype)
             if not weight.any():
                 continue
             targets = target[phase if (month + 1 + stride / 2) % stride < 1 else 0]

@@ -38,6 +38,7 @@ class _Point(NamedTuple):
     odd: float
     lapses: tuple[float, ...]
     deferral: int
+    exact: bool
 
 
 def _rounded(future: Future, life: Life) -> Life:
@@ -136,7 +137,8 @@ class ModelPoints:
             found.append(
                 self._legs.payments(
                     point.stream,
-                    steps,
+                    # Single precision is twice as quick, and ample for a ratio.
+                    steps if point.exact else steps.astype(np.float32),
                     12 * ones,
                     np.full(len(ones), point.start),
                     point.odd * ones,
@@ -145,11 +147,12 @@ class ModelPoints:
                     point.stride,
                 )[:-1]
             )
-        return np.concatenate(found, axis=1)
+        return np.concatenate(found, axis=1, dtype=float)
 
     def payments(self, leg: Leg, row: int) -> list[np.ndarray]:
         """Those of a policy's one or two points, as (month, draw), with the central ones last."""
         terms = int(leg.stream[row]), int(leg.rough_start[row]), float(leg.stride[row])
-        odd, timing = leg.odd[row] * self._exact[row], self._timings[self._timing_of[row]]
+        exact = bool(self._exact[row])
+        odd, timing = leg.odd[row] * exact, self._timings[self._timing_of[row]]
         lives = dict.fromkeys([int(self.younger[row]), int(self.older[row])])
-        return [self._payments(_Point(life, *terms, odd, *timing)) for life in lives]
+        return [self._payments(_Point(life, *terms, odd, *timing, exact)) for life in lives]

@@ -128,3 +128,16 @@ def test_no_output_replaces_the_table(cli, tmp_path, words):
     before = (tmp_path / "rates.csv").read_bytes()
     assert cli(*words.split(), "-o", "rates.csv").exit_code == 2
     assert (tmp_path / "rates.csv").read_bytes() == before
+
+
+def test_reports_say_what_the_table_is_and_how_it_was_adjusted(tmp_path):
+    table = bl.read_rates("rates.csv")
+    adjusted = bl.fit(bl.credibility(table), bl.read_counts("counts.csv"), draws=100)
+    pages = []
+    for fit in (table, adjusted):
+        bl.report(fit, "report.html", lives=bl.Life(age=65, sex="male"), policies=bl.LTC())
+        pages.append((tmp_path / "report.html").read_text("utf-8"))
+    assert all("the table rates.csv (by age and sex)" in page for page in pages)
+    assert "Nothing is fitted" in pages[0] and "Coefficients" not in pages[0]
+    share = adjusted.posterior["adjustment"].sel(transition="H->D").mean().item()
+    assert "Adjustment to the table" in pages[1] and f"{share:.1%}" in pages[1]

@@ -41,8 +41,8 @@ def loss_ratio(
         policy = dataclasses.replace(policy, premium="level" if level else "single")
 
     def outcome(opened: Any, chosen: Any, **settings: Any) -> Any:
-        wanted = {"premium": charged, "target": target, "from_year": from_year}
-        return bl.loss_ratio(opened, chosen, policy.policy(opened), **wanted, **settings)
+        asked: dict[str, Any] = {"premium": charged, "target": target, "from_year": from_year}
+        return bl.loss_ratio(opened, chosen, policy.policy(opened), **asked, **settings)
 
     show_for_lives(outcome, fit, lives, basis, table)
     if table.format == "table":

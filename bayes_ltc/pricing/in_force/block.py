@@ -132,7 +132,7 @@ def block_of(future: Future, in_force: InForce, max_age: int | None = None) -> B
     last_age = np.array([each.age + future.years_of(each) for each in lives])
     return Block(
         in_force=in_force,
-        new_year=float(months_between([date.replace(month=1, day=1)], date)[0]),
+        new_year=float(months_between([f"{date.year:04}-01-01"], date)[0]),
         lives=lives,
         covers=covers,
         amounts=amounts,

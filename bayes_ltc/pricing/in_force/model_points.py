@@ -153,6 +153,8 @@ class ModelPoints:
         """Those of a policy's one or two points, as (month, draw), with the central ones last."""
         terms = int(leg.stream[row]), int(leg.rough_start[row]), float(leg.stride[row])
         exact = bool(self._exact[row])
-        odd, timing = leg.odd[row] * exact, self._timings[self._timing_of[row]]
+        odd, (lapses, deferral) = leg.odd[row] * exact, self._timings[self._timing_of[row]]
         lives = dict.fromkeys([int(self.younger[row]), int(self.older[row])])
-        return [self._payments(_Point(life, *terms, odd, *timing, exact)) for life in lives]
+        return [
+            self._payments(_Point(life, *terms, odd, lapses, deferral, exact)) for life in lives
+        ]

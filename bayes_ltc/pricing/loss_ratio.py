@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.pricing.premiums import expected_premiums, policy_list
+from bayes_ltc.pricing.premiums import expected_premiums, horizon_of, policy_list
 from bayes_ltc.pricing.streams import premium_stream
 from bayes_ltc.pricing.valuation import benefits_of, issue_values, streams_of
 from bayes_ltc.projection.future import Future
@@ -128,6 +128,7 @@ def loss_ratio(
     """
     future = future_of(fit, basis)
     chosen = policy_list(fit, None if policy is None else [policy])[0]
+    future.horizon = horizon_of([chosen])
     check_target(target)
     target = 1 / chosen.gross_up if target is None else target
     if not isinstance(from_year, Integral) or from_year < 0:

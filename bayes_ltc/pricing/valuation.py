@@ -47,6 +47,17 @@ def _monthly(future: Future, rates: np.ndarray, streams: list[Stream]) -> np.nda
     return with_deaths(monthly) if any(stream.kind == "death" for stream in streams) else monthly
 
 
+def _years_needed(future: Future, life: Life, streams: list[Stream]) -> int:
+    """The policy years until the last stream ends. A table need have no rates for later ones."""
+    whole = future.years_of(life)
+    return min(whole, max(stream.ends or whole for stream in streams))
+
+
+def _padded(values: np.ndarray, years: int) -> np.ndarray:
+    """Values by (stream, policy year, ...), with 0 in the years after the streams have ended."""
+    return np.pad(values, [(0, 0), (0, years - values.shape[1]), *[(0, 0)] * (values.ndim - 2)])
+
+
 def values_by_start(
     future: Future, life: Life, streams: list[Stream], starts: Sequence[Start], years: int = 1
 ) -> Values:
@@ -61,7 +72,8 @@ def values_by_start(
             [present_values(monthly, discount, c.starts, *c.ledger)[:years] for c in chains]
         )
 
-    return dict(zip(streams, future.map(life, work), strict=True))
+    values = future.map(life, work, _years_needed(future, life, streams))
+    return dict(zip(streams, _padded(values, min(years, future.years_of(life))), strict=True))
 
 
 def at_issue(future: Future, life: Life, values: Values, starts: Sequence[Start]) -> Values:
@@ -90,7 +102,8 @@ def payments_by_year(future: Future, life: Life, streams: list[Stream]) -> Value
         monthly = _monthly(future, rates, streams)
         return np.stack([yearly_payments(monthly, *task) for task in tasks])
 
-    return dict(zip(streams, future.map(life, work), strict=True))
+    paid = future.map(life, work, _years_needed(future, life, streams))
+    return dict(zip(streams, _padded(paid, future.years_of(life)), strict=True))
 
 
 def benefits_of(future: Future, policy: Policy, values: Values) -> np.ndarray:

@@ -64,9 +64,9 @@ class Future(ABC):
     def years_of(self, life: Life) -> int:
         """The number of policy years of a completed life."""
 
-    def rates_of(self, life: Life) -> Rates:
-        """The rates of a completed life."""
-        elapsed = np.arange(self.years_of(life))
+    def rates_of(self, life: Life, years: int | None = None) -> Rates:
+        """The rates of a completed life, in all its policy years or only the first."""
+        elapsed = np.arange(years or self.years_of(life))
         return self.rates_at(life, life.age + elapsed, (life.year or 0) + elapsed, elapsed)
 
     def rng(self, *stream: int) -> np.random.Generator:
@@ -97,9 +97,11 @@ class Future(ABC):
     def chunks(self) -> list[slice]:
         return [slice(at, min(at + _CHUNK, self.size)) for at in range(0, self.size, _CHUNK)]
 
-    def map(self, life: Life, work: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def map(
+        self, life: Life, work: Callable[[np.ndarray], np.ndarray], years: int | None = None
+    ) -> np.ndarray:
         """Apply ``work`` to a life's rates, in chunks of draws. Draws are the last axis."""
-        rates = self.rates_of(life)
+        rates = self.rates_of(life, years)
         return np.concatenate(in_threads(lambda chunk: work(rates(chunk)), self.chunks()), axis=-1)
 
     def start_of(self, life: Life) -> np.ndarray:

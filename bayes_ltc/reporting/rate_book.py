@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.pricing.premiums import policy_list
+from bayes_ltc.pricing.premiums import horizon_of, policy_list
 from bayes_ltc.pricing.rate_book import premiums_by_age
 from bayes_ltc.projection.export import sexes_of
 from bayes_ltc.projection.future import Future
@@ -205,6 +205,7 @@ def rate_book(
         raise InputError("a rate book is for one policy: make one for each")
     waits = {"waiting_months": waiting_months, "waiting_days": waiting_days}
     plans = _plans(given[0], {"limit_months": limit_months, **waits})
+    future.horizon = horizon_of(plans)
     issue_ages = _several(_default_ages(fit) if ages is None else ages, "ages")
     shared = {"year": year, "max_age": max_age, "covariates": covariates or {}}
     by_sex = [

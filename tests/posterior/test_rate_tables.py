@@ -109,3 +109,21 @@ def test_the_standard_sickness_death_annuities():
     found = [annuity(*each) for each in [(50, *"HH"), (70, *"HH"), (65, *"HD"), (65, *"DD")]]
     assert found == pytest.approx([11.7454, 4.9609, 2.8851, 8.8123], rel=0.0015)
     assert annuity(65, "D", "H") == pytest.approx(0.0395, abs=0.0002)
+
+
+def test_a_term_needs_the_table_only_until_it_ends():
+    years = np.arange(2020, 2061)
+    fit, life = mortality(year=years, rate=(years - 2000) / 1000), bl.Life(age=50, year=2025)
+    policy = bl.Annuity(monthly_annuity=1, term_years=30)
+    alive = np.exp(-np.repeat(np.arange(25, 55) / 1000, 12).cumsum() / 12)
+    value = pytest.approx(alive @ 1.03 ** -(np.arange(1, 361) / 12))
+    assert bl.price(fit, life, policy)["annuity"].item() == value
+    assert bl.rate_book(fit, policy, ages=50, year=2025)["premium"][0] == value
+    assert bl.cash_flows(fit, life, policy)["benefits"].sum() == pytest.approx(alive.sum())
+    assert bl.reserves(fit, life, policy).sizes["policy_year"] == 30
+    assert bl.loss_ratio(fit, life, policy)["loss_ratio"].item() == pytest.approx(1)
+    bl.price(fit, life, policy.replace(term_years=36))
+    with pytest.raises(bl.InputError, match="the year 2061 is needed"):
+        bl.price(fit, life, policy.replace(term_years=37))
+    with pytest.raises(bl.InputError, match="the year 2084 is needed"):
+        bl.price(fit, life, [policy, bl.Annuity(name="for life")])

@@ -1,6 +1,5 @@
 """Commands that make and describe fits."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -59,14 +58,12 @@ def fit(
     """Fit a model to data, save the posterior, and print its summary."""
     import bayes_ltc as bl
     from bayes_ltc.datasets.examples import open_data
-    from bayes_ltc.posterior.fit import doubts_of_standard
     from bayes_ltc.posterior.published import open_fit
     from bayes_ltc.posterior.summary import check_interval
 
     origin = source.source(data)
     check_interval(table.interval)
     settings = bl.Sampler(**given(sampler))
-    doubts: list[str] = []
     if standard is None:
         declared = model.build()
     else:
@@ -75,12 +72,8 @@ def fit(
             raise bl.InputError("--standard brings its own model, so leave out --model")
         changes = model.build().to_dict() if model.model else model.changes()
         declared = bl.credibility(centre, width, **changes)
-        doubts = doubts_of_standard(centre)
     observed = open_data(origin, declared)
     result = bl.fit(declared, observed, **settings.to_dict())
-    for doubt in doubts:
-        note(doubt, "Warning")
-    result = replace(result, record=result.record.replace(doubts=[*result.record.doubts, *doubts]))
     write_or_rescue(output, partial(result.save, shareable=shareable))
     tell_account(result.record.data)
     table.show(result.summary(table.interval))

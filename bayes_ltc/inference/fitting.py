@@ -15,7 +15,7 @@ from bayes_ltc.inference.leecarter.sampling import joined_model, sample_lee_cart
 from bayes_ltc.inference.multistate.sampling import prepare, sample_multi_state
 from bayes_ltc.inference.sampler.diagnostics import diagnose
 from bayes_ltc.inference.sampler.environment import in_double_precision
-from bayes_ltc.posterior.fit import Fit, raise_warnings
+from bayes_ltc.posterior.fit import Fit, doubts_of_standard, raise_warnings
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
 from bayes_ltc.spec.errors import InputError, warn
@@ -59,6 +59,8 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     settings = Sampler.from_dict(sampler)
     if progress is None:
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
+    for doubt in (inherited := doubts_of_standard(model)):
+        warn(doubt)
     if isinstance(model, MultiState):
         sampled = sample_multi_state(model, data, settings, progress)
     elif isinstance(model, LeeCarter):
@@ -66,6 +68,7 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     else:
         raise InputError(f"give a model such as three_state() first, not {type(model).__name__}")
     facts = dict(sampled.facts)
+    facts["doubts"] = (*facts.get("doubts", ()), *inherited)
     diagnostics = diagnose(sampled.posterior, sampled.statistics, sampled.grouping_error)
     diagnostics = diagnostics.replace(unidentified=facts.pop("unidentified", ()))
     record = Record(

@@ -167,10 +167,10 @@ class Fit:
         return "\n".join(filter(None, dict.fromkeys(lines)))
 
 
-def doubts_of_standard(standard: Fit) -> list[str]:
+def doubts_of_standard(model: Model) -> list[str]:
     """What a fit inherits from the standard that it was centred on."""
     doubt = "The priors are centred on a doubtful standard: settle its warnings first."
-    return [doubt] * bool(standard.record.all_doubts)
+    return [doubt] * (isinstance(model, MultiState) and model.doubtful_standard)
 
 
 def raise_warnings(fit: Fit, *more: str) -> None:

@@ -21,6 +21,7 @@ _NEW_IN_2 = {
     *("doubts", "factors", "duration_months", "qualifying_months", "episodes"),
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
     *("shareable", "stays", "policies", "claims", "standard", "standard_width", "unadjusted"),
+    "doubtful_standard",
 }
 
 

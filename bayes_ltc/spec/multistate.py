@@ -101,6 +101,8 @@ class MultiState(StateGraph):
         The default prior SD of the log of that multiple, in each way that the table varies.
     unadjusted
         Transitions that keep the table's rates. Those with no time at risk in the data are added.
+    doubtful_standard
+        Whether the table or fit given to `credibility` had doubts, which a fit then inherits.
     """
 
     family: Literal["multi-state"] = "multi-state"
@@ -123,6 +125,7 @@ class MultiState(StateGraph):
     standard: RateTable | None = added(None)
     standard_width: PositiveFloat = added(0.2)
     unadjusted: tuple[Transition, ...] = added(())
+    doubtful_standard: bool = added(False)
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:

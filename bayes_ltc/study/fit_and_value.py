@@ -1,6 +1,5 @@
 """The two jobs of an analysis: fitting and valuing. Neither reads or writes a file."""
 
-import dataclasses
 from threading import Lock
 from typing import Any
 
@@ -10,7 +9,7 @@ import xarray as xr
 from cachetools import LRUCache, cached
 
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.posterior.fit import Fit, doubts_of_standard
+from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.published import open_fit
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.pricing.premiums import price
@@ -32,9 +31,7 @@ def fitted(analysis: Analysis, data: Data, progress: bool | None = False) -> Fit
     if analysis.standard is None:
         return fit(analysis.model, data, progress=progress, **sampler)
     table = open_fit(analysis.standard)
-    found = fit(credibility(table, **analysis.model.to_dict()), data, progress=progress, **sampler)
-    doubts = [*found.record.doubts, *doubts_of_standard(table)]
-    return dataclasses.replace(found, record=found.record.replace(doubts=doubts))
+    return fit(credibility(table, **analysis.model.to_dict()), data, progress=progress, **sampler)
 
 
 def valued(analysis: Analysis, fit: Fit) -> xr.Dataset:

@@ -13,7 +13,7 @@ from bayes_ltc.inference.multistate.parameters import Parameters, centred
 from bayes_ltc.inference.multistate.resolve import observed_periods, period_count, resolve
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.posterior.draws import label_draws
-from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.fit import Fit, doubts_of_standard
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
 from bayes_ltc.spec.errors import InputError, listing, warn
@@ -39,7 +39,7 @@ def prior_fit(
     if draws < 2:
         raise InputError(f"draws must be at least 2, not {draws}")
     check_limit("draws", draws, MAX_DRAWS)
-    periods, record, groups = 1, Record(kind="prior"), {}
+    periods, record, groups = 1, Record(kind="prior", doubts=doubts_of_standard(model)), {}
     if data is not None:
         model, data = resolve(model, data)
         periods, span = period_count(model, data), observed_periods(model, data)
@@ -97,6 +97,7 @@ def credibility(
     source = fit.multi_state("credibility")
     if not width > 0:
         raise InputError(f"width is a prior SD and must be above 0, not {width}")
+    settings["doubtful_standard"] = bool(fit.record.all_doubts)
     if fit.record.kind == "table":
         return _adjusting(source, year, {"standard_width": width, "terms": None} | settings)
     year = settings.pop("reference_year", year) or fit.record.last_year

@@ -104,6 +104,16 @@ def test_claims_alone_keep_the_tables_other_rates():
     assert any("H->D, H->Dead are kept as given" in text for text in fit.warnings)
 
 
+def test_a_doubtful_table_makes_a_doubtful_fit(tmp_path):
+    doubtful = table_fit(TABLE.model, TABLE.model.standard, DataInfo(doubts=["Per 1,000?"]))
+    with pytest.warns(bl.ResultWarning, match="doubtful standard"):
+        bl.fit(bl.credibility(doubtful), experience(10), seed=1).save(tmp_path / "fit.nc")
+    fit = bl.load(tmp_path / "fit.nc")
+    assert len(fit.record.all_doubts) == 1
+    assert "doubtful" in bl.price(fit, bl.Life(age=65)).attrs["flag"]
+    assert bl.prior_fit(bl.credibility(fit), experience(10)).record.doubts == fit.record.doubts
+
+
 def test_episodes_are_split_at_the_tables_edges():
     stay = {"id": [1], "state": "D", "to": "H", "start_age": 70.5, "end_age": 72.0}
     found = bl.actual_vs_expected(TABLE, bl.read_episodes(pd.DataFrame(stay)), by=[])

@@ -12,7 +12,7 @@ from scipy.special import expit, gammaln
 
 from bayes_ltc.comparison.outcomes import Outcomes, over_draws
 from bayes_ltc.data.counts import STANDARD, Counts
-from bayes_ltc.data.standard import standard_exposure
+from bayes_ltc.data.standard import on_periods_of, standard_exposure
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference.leecarter.splines import Curves
 from bayes_ltc.inference.multistate.count_totals import period_of, transition_of
@@ -107,7 +107,7 @@ def _counts(fit: Fit, counts: Counts) -> tuple[pd.DataFrame, _Events]:
     values = values.reshape(len(values), -1)
     return table, _Events(
         _column(table, "count"),
-        standard_exposure(model, table)[:, None],
+        standard_exposure(on_periods_of(model, counts, fit.cells), table)[:, None],
         lambda chunk: spread @ values[chunk].T,
         fit.posterior["dispersion"].to_numpy().ravel() if model.overdispersion else None,
     )

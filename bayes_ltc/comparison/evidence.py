@@ -14,6 +14,7 @@ from bayes_ltc.data.episode_counts import episode_counts
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
+from bayes_ltc.data.standard import on_periods_of
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data, open_data
 from bayes_ltc.inference.multistate.adjustment import with_wait
@@ -118,7 +119,7 @@ def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
     if isinstance(data, Episodes):
         data = episode_counts(data, model, by=by)
     if isinstance(data, Counts):
-        data = _counts_by(data, model, by)
+        data = _counts_by(data, on_periods_of(model, data, fit.cells), by)
     else:
         data = conform(data, model, to_fit=False)
     if model.variant == "frailty" and data.table["year"].min() < (model.origin or 0) - 1e-9:

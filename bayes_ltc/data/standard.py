@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.data.account import Account
+from bayes_ltc.data.counts import Counts
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.tables.table import rows_of
@@ -12,35 +13,66 @@ NEVER = 1e-12
 """Stands for a table's rate of 0, which has no log."""
 
 
-def _years_a_cell(model: MultiState, cells: pd.DataFrame) -> int:
-    gaps = np.unique(np.diff(np.unique(cells["year"])))
-    return max(round(model.period or (gaps[0] if len(gaps) == 1 else 1)), 1)
+def _years_a_cell(period: float | None, cells: pd.DataFrame) -> float:
+    """The period, or else the cells' spacing if it is even; never so long that they overlap."""
+    gaps = np.diff(np.unique(cells.get("year", [])))
+    even = len(gaps) > 0 and np.allclose(gaps, gaps[0])
+    return float(gaps.min(initial=period or (gaps[0] if even else 1)))
 
 
-def standard_rate(model: MultiState, transition: str, cells: pd.DataFrame) -> np.ndarray:
+def on_periods_of(model: MultiState, counts: Counts, fitted: object) -> MultiState:
+    """The model with the period over which its table meets these counts.
+
+    A fit's period says how long the cells were that it was ``fitted`` to, and nothing of others'.
+    """
+    if not (model.standard and model.standard.years):
+        return model
+    if any(tally.unit in ("stays", "visits") for tally in counts.info.account):
+        return model.replace(period=model.period or 1)
+    spacing = _years_a_cell(None, counts.table)
+    alike = isinstance(fitted, Counts) and _years_a_cell(None, fitted.table) == spacing
+    return model if alike else model.replace(period=spacing)
+
+
+def _calendar(start: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """The calendar years of periods, and the share of each period in each, as (year, cell)."""
+    years = np.floor(start + 1e-9) + np.arange(np.ceil(length) + 1)[:, None]
+    shares = (np.minimum(years + 1, start + length) - np.maximum(years, start)) / length
+    # A period given in rounded decimals must not spill into a year that the table may lack.
+    shares[shares < 0.01 / max(length, 1)] = 0
+    return np.where(shares > 0, years, years[0]), shares / shares.sum(axis=0)
+
+
+def standard_rate(
+    model: MultiState, transition: str, cells: pd.DataFrame, years: float | None = None
+) -> np.ndarray:
     """The table's annual rate in each cell, or 1 without a table.
 
-    A band of ages is at its mean, as for the terms. A period has the mean rate of its years.
+    A band of ages is at its mean, as for the terms. A period has the mean rate of its
+    ``years``, whose number is by default told from these cells.
     """
     if (table := model.standard) is None:
         return np.ones(len(cells))
     keys = {name: cells[name].to_numpy() for name in ("sex", "duration_months") if name in cells}
     age, year = (np.asarray(cells.get(n, np.zeros(len(cells))), float) for n in ("age", "year"))
-    keys["year"] = year + np.arange(_years_a_cell(model, cells) if table.years else 1)[:, None]
+    keys["year"], shares = year[None], np.ones((1, len(cells)))
+    if table.years:
+        keys["year"], shares = _calendar(year, years or _years_a_cell(model.period, cells))
     below, above = (
         np.maximum(table.lookup(transition, keys | {"age": whole}, data=True), NEVER)
         for whole in (np.floor(age), np.ceil(age))
     )
     rates = below * (above / below) ** (age % 1)
-    return np.broadcast_to(rates, keys["year"].shape).mean(axis=0)
+    return (rates * shares).sum(axis=0)
 
 
 def standard_exposure(model: MultiState, cells: pd.DataFrame) -> np.ndarray:
     """What the log-linear rate multiplies: years at risk, or the events that the table expects."""
     exposure = cells["exposure"].to_numpy(float, copy=True)
     if model.standard:
+        years = _years_a_cell(model.period, cells)
         for (source, to), rows in cells.groupby(["from", "to"]).indices.items():
-            exposure[rows] *= standard_rate(model, f"{source}->{to}", cells.iloc[rows])
+            exposure[rows] *= standard_rate(model, f"{source}->{to}", cells.iloc[rows], years)
     return exposure
 
 
@@ -77,6 +109,11 @@ def check_standard(model: MultiState, cells: pd.DataFrame, account: Account) -> 
             account.note(text)
         if len(own) and not dated:
             _check_bands(model, source, own, account)
+    if table.years and not dated and (years := _years_a_cell(model.period, cells)) > 1:
+        account.note(
+            f"Each year in the counts is taken to begin a period of {years:g} years, and is set "
+            "against the table's mean rate in them."
+        )
     ages = np.unique(cells["age"]) if table.has("age") and not dated else np.zeros(1)
     if (ages % 1).any() or (len(ages) > 1 and np.diff(ages).min() > 1):
         account.note("Each band of ages is set against the table's rate at the band's mean age.")

@@ -19,6 +19,8 @@ from bayes_ltc.reporting.policy_wording import stress_in_words
 from bayes_ltc.spec.export import Export, Values
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.lives import Life
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.rate_table import RateTable
 from bayes_ltc.spec.states import StateGraph
 from bayes_ltc.tables.atomic import check_writable, protecting
 
@@ -30,11 +32,22 @@ _QUANTILES = (
     "Each number is its own cell's quantile. A price on them is not that quantile of the price, "
     "because rates offset each other: for that, export scenarios."
 )
+_NO_MATRIX = (
+    "The quantiles from one state do not add up to 1, so they are no transition matrix and cannot "
+    "be projected on: for that, export quantiles of intensities."
+)
+
+
+def _adjusted_table(fit: Fit) -> RateTable | None:
+    adjusts = isinstance(fit.model, MultiState) and fit.record.kind != "table"
+    return fit.multi_state().standard if adjusts else None
 
 
 def source_in_words(fit: Fit) -> str:
     draws = fit.shape[0] * fit.shape[1]
     words = f"{fit.model.title}, {fit.record.data.name}" + f", {draws:,} draws" * (draws > 1)
+    if (table := _adjusted_table(fit)) is not None:
+        words += f", adjusting {table.name}"
     return f"{words}; bayes_ltc {bayes_ltc.__version__}"
 
 
@@ -82,7 +95,7 @@ def _statistic_in_words(future: Future, chosen: Export) -> list[str]:
         draw = f"1 + {step} (k - 1)" if step > 1 else "k"
         return [f"Scenario k is draw {draw} of the fit, with its own future path."]
     if chosen.quantiles:
-        return [_QUANTILES]
+        return [_QUANTILES, *[_NO_MATRIX] * (chosen.values != "rate" and not chosen.decrements)]
     converted = " The probabilities are those of the mean intensities." * (chosen.values != "rate")
     return [MEAN_RATES + converted] * (future.size > 1)
 
@@ -105,7 +118,9 @@ def warning_lines(future: Future, notes: Sequence[str] = ()) -> Lines:
     fit = future.fit
     doubts = [*[fit.verdict] * (not fit.converged), *fit.record.all_doubts, *future.doubts]
     said = dict.fromkeys([*doubts, *cautions(future), *notes])
-    lines = [("credit", credit)] if (credit := fit.record.data.credit) else []
+    table = _adjusted_table(fit)
+    credits = filter(None, [fit.record.data.credit, table.credit if table else None])
+    lines = [("credit", credit)] if (credit := "; ".join(credits)) else []
     return lines + [("doubt" if text in doubts else "note", text) for text in said]
 
 
@@ -122,7 +137,8 @@ def _about(future: Future, chosen: Export, life: Life) -> Lines:
         notes.append(
             f"From age {future.open_age}, a cohort keeps the rate of the year in which it reached "
             f"that age. The Lee-Carter fit counts lives to age {MAX_AGE}: to match its prices, "
-            f"give max_age {MAX_AGE} (--max-age)."
+            f"give max_age {MAX_AGE} (--max-age). They match only for lives issued by age "
+            f"{future.open_age}, as the fit starts an older one on the rate of its year of issue."
         )
     lines += warning_lines(future, notes + _reach_in_words(future, chosen))
     lines += [("synthetic", "yes")] * fit.record.data.synthetic
@@ -149,7 +165,7 @@ def export(
 ) -> pd.DataFrame:
     """Any fit's rates as the long table that `read_rates` reads: posterior means by default.
 
-    A price on mean rates is not the mean price; the mean of the scenarios' prices is.
+    A price on mean rates is not the mean price; the mean of the scenarios' single premiums is.
 
     Parameters
     ----------

@@ -70,6 +70,7 @@ def test_quantiles_are_those_of_each_cell(values, step):
     for quantile, _, to, _, value, _ in table.to_numpy():
         assert value == pytest.approx(np.quantile(expected[to], quantile))
     assert len(table) == 2 * len(expected)
+    assert any("no transition matrix" in note for note in lines(table, "note")) == bool(step)
 
 
 @pytest.mark.parametrize(

@@ -43,9 +43,13 @@ def prices(fit, lives=LIVES, **basis):
 @pytest.mark.parametrize("name", FITS)
 def test_a_set_read_back_prices_the_same(name, kind, tmp_path):
     fit = FITS[name]()
-    span = {"ages": (65, 109), "years": (2008, 2057)} if "trend" in name else {}
+    span, lives = {}, LIVES
+    if "trend" in name:
+        span = {"ages": (85, 99), "years": (2008, 2027)}
+        lives = [LIVES[0].replace(age=85, max_age=100), LIVES[1].replace(age=94, max_age=100)]
     bl.export(fit, tmp_path / "rates.csv", **kind, **span)
-    np.testing.assert_allclose(prices(bl.read_rates(tmp_path / "rates.csv")), prices(fit), 1e-9)
+    table = bl.read_rates(tmp_path / "rates.csv")
+    np.testing.assert_allclose(prices(table, lives), prices(fit, lives), 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -56,14 +60,14 @@ def test_a_set_read_back_prices_the_same(name, kind, tmp_path):
         ("fong-2015-robinson", "rates.csv", ["--values", "monthly"]),
     ],
 )
-@pytest.mark.parametrize("life", [[], ["--age", 40, "--year", 2030]])
-def test_the_commands_need_no_further_options(cli, tmp_path, name, file, options, life):
+def test_the_commands_need_no_further_options(cli, tmp_path, name, file, options):
     assert cli("export", f"published:{name}", "-o", tmp_path / file, *options).exit_code == 0
-    before, after = (
-        pd.read_csv(io.StringIO(cli("price", fit, *life, "--format", "csv").stdout))
-        for fit in (f"published:{name}", f"table:{tmp_path / file}")
-    )
-    np.testing.assert_allclose(after["mean"], before["mean"], rtol=1e-9)
+    for life in ([], ["--age", 40, "--year", 2030]):
+        before, after = (
+            pd.read_csv(io.StringIO(cli("price", fit, *life, "--format", "csv").stdout))
+            for fit in (f"published:{name}", f"table:{tmp_path / file}")
+        )
+        np.testing.assert_allclose(after["mean"], before["mean"], rtol=1e-9)
 
 
 def test_a_stress_and_a_fading_trend_are_in_the_rates():

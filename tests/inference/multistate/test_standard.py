@@ -169,6 +169,62 @@ def test_cells_that_the_table_has_no_one_rate_for_are_refused(change, message):
         bl.fit(bl.credibility(TABLE), Counts(change(experience(10).table)))
 
 
+def improving(year):
+    return 0.1 * 0.9 ** (np.asarray(year) - 2010)
+
+
+YEARS = np.arange(2010, 2020)
+IMPROVING = table_fit(
+    bl.MultiState(transitions=["H->Dead"]),
+    RateTable.from_rows(
+        {"from": "H", "to": "Dead", "year": YEARS, "rate": improving(YEARS)},
+        name="improving",
+        credit="A. Society",
+    ),
+    DataInfo(),
+)
+
+
+def deaths_in(years):
+    cells = {"from": "H", "to": "Dead", "year": np.array(years, float)}
+    return Counts(pd.DataFrame(cells | {"count": 1.0, "exposure": 1.0}))
+
+
+def expected_of(fit, data):
+    return bl.actual_vs_expected(fit, data, by=[])["expected"].item()
+
+
+@pytest.mark.parametrize(
+    "fitted_to", [None, (YEARS, None), (YEARS, 5), ([2010, 2015], None), ([2010, 2012], None)]
+)
+def test_cells_meet_the_table_in_their_own_years_whatever_the_fits_period(fitted_to):
+    fit = IMPROVING
+    if fitted_to:
+        model = bl.credibility(IMPROVING, 1e-9, period=fitted_to[1])
+        fit = bl.prior_fit(model, deaths_in(fitted_to[0]), draws=2)
+    whole = improving(YEARS).sum()
+    assert expected_of(fit, deaths_in(YEARS)) == pytest.approx(whole)
+    assert expected_of(fit, deaths_in([2010, 2015])) == pytest.approx(whole / 5)
+    said = bl.actual_vs_expected(fit, deaths_in([2010, 2015])).attrs["warnings"]
+    assert any("a period of 5 years" in text for text in said)
+    assert expected_of(fit, deaths_in([2010.5, 2011.5])) == pytest.approx(0.095 + 0.0855)
+    months = np.round(2019 + np.arange(12) / 12, 3)
+    assert expected_of(fit, deaths_in(months)) == pytest.approx(12 * improving(2019))
+
+
+def test_stays_years_apart_are_not_taken_for_long_periods():
+    stays = {"id": [1, 2], "state": "H", "to": "Dead", "start": [2010.1, 2014.1], "age": 70.1}
+    episodes = bl.read_episodes(pd.DataFrame(stays | {"end": [2010.6, 2014.6]}))
+    assert expected_of(IMPROVING, episodes) == pytest.approx(improving([2010, 2014]).sum() / 2)
+
+
+def test_an_export_names_and_credits_the_table_that_was_adjusted():
+    fit = bl.prior_fit(bl.credibility(IMPROVING), deaths_in(YEARS), draws=2)
+    about = "\n".join(bl.export(fit, ages="70")["about"])
+    assert "adjusting improving" in about
+    assert "credit: A. Society" in about
+
+
 def test_events_that_the_table_rules_out_are_refused():
     table = rows()
     never = basis(table.assign(rate=table["rate"].mask(table["age"] == 70, 0)))

@@ -5,18 +5,27 @@ import xarray as xr
 
 import bayes_ltc as bl
 from bayes_ltc.posterior.draws import Draws, label_draws
+from bayes_ltc.posterior.hidden_draws import label_hidden
 from bayes_ltc.posterior.record import Record
 
 
-def fit_with(model, coefficients, loading=None, frailty=None, **record):
-    """``coefficients`` is (draw, transition, term), on the raw scale."""
+def fit_with(model, coefficients, loading=None, frailty=None, hidden=None, **record):
+    """``coefficients`` is (draw, transition, term), on the raw scale.
+
+    ``hidden`` has values by label, as {"misreport[H->D]": 0.02}; those of at_entry default to 0.
+    """
     coefficients = np.asarray(coefficients, dtype=float)
     draws = Draws(
         coefficients,
         np.zeros(coefficients.shape[:2]) if loading is None else np.asarray(loading, float),
         np.zeros((len(coefficients), 0)) if frailty is None else np.asarray(frailty, float),
     )
-    tree = xr.DataTree.from_dict({"posterior": label_draws(model, draws, 1)})
+    posterior = label_draws(model, draws, 1)
+    posterior.update(label_hidden(model, np.zeros((1, len(coefficients), len(model.hidden)))))
+    for each in model.hidden:
+        if each.variable != "at_entry" or each.label in hidden:
+            posterior[each.variable].loc[:, :, each.key] = hidden[each.label]
+    tree = xr.DataTree.from_dict({"posterior": posterior})
     return bl.Fit(model, tree, Record(**{"kind": "counts", **record}))
 
 

@@ -172,6 +172,13 @@ class ModelOptions:
     duration_months: Annotated[
         list[str] | None, _model("Bands of time in a state, as in D=1,3,6,12,24; repeat by state.")
     ] = None
+    misreport: Annotated[
+        list[str] | None, _model("Panels: a true state recorded as another, as 'H->D'; repeat.")
+    ] = None
+    true_at_entry: Annotated[
+        bool | None, _model("First records are never misreported.", "--true-at-entry")
+    ] = None
+    phases: Annotated[list[str] | None, _model("Panels: short and long stays, as in D=2.")] = None
     health_form: Annotated[
         Literal["logit", "level"] | None, _model("Lee-Carter; default logit.")
     ] = None
@@ -184,6 +191,11 @@ class ModelOptions:
         if self.duration_months:
             edges = mapping(self.duration_months, "--duration-months").items()
             found["duration_months"] = {state: text.split(",") for state, text in edges}
+        if self.misreport:
+            found["misreport"] = [each for text in self.misreport for each in text.split(",")]
+        if self.phases:
+            counts = mapping(self.phases, "--phases").items()
+            found["phases"] = {state: number(text, "--phases") for state, text in counts}
         return {"terms" if name == "term" else name: value for name, value in found.items()}
 
     def build(self) -> "Model":

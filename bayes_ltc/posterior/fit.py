@@ -20,7 +20,8 @@ from bayes_ltc.posterior.sharing import shareable_parts
 from bayes_ltc.posterior.summary import parameter_table
 from bayes_ltc.spec.errors import InputError, warn
 from bayes_ltc.spec.models import Model
-from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.rate_table import ADJUSTMENT
 from bayes_ltc.tables.atomic import protecting
 
 _BUT_DOUBTFUL = " But its answer may be wrong: settle the warnings before you use it."

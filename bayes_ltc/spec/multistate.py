@@ -8,19 +8,19 @@ from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from bayes_ltc.spec.base import Spec, added
 from bayes_ltc.spec.durations import REFERENCE_MONTH, BandEdges, step_sd, step_term
-from bayes_ltc.spec.errors import listing, unknown
+from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.hidden import Hidden, hidden_parameters
 from bayes_ltc.spec.limits import MAX_WAITING_MONTHS
+from bayes_ltc.spec.multistate_checks import check_settings
 from bayes_ltc.spec.priors import Normal, Prior, RateBetween
 from bayes_ltc.spec.rate_table import RateTable
 from bayes_ltc.spec.states import StateGraph, Transition, ends
-from bayes_ltc.spec.terms import BUILT_IN, canonical, contained, name_of, powers
+from bayes_ltc.spec.terms import BUILT_IN, canonical, powers
 
 type Variant = Literal["static", "trend", "frailty"]
 Term = Annotated[str, AfterValidator(canonical)]
 
 DEFAULT_TERMS = ("age", "female")
-ADJUSTMENT = "adjustment"
-"""The posterior's variable for each transition's fitted rate over its standard table's."""
 INDICATOR = Normal(mean=0, sd=1)
 """The scale of a covariate that is 0 or 1."""
 _AGE_SPAN, _TIME_SPAN = 25.0, 12.5
@@ -103,6 +103,15 @@ class MultiState(StateGraph):
         Transitions that keep the table's rates. Those with no time at risk in the data are added.
     doubtful_standard
         Whether the table or fit given to `credibility` had doubts, which a fit then inherits.
+    misreport
+        For panels: wrong records that may happen, as ``"H->D"`` for a true H recorded as D. Their
+        chances are the parameter ``misreport``. Rates and all results are then of true states.
+    true_at_entry
+        Whether each person's first record is known to be true, in spite of ``misreport``.
+    phases
+        For panels: states with a short-stay and a long-stay phase, as in ``{"D": 2}``. A stay
+        begins in the first, where its exits are ``short_stay`` times as fast, and moves to the
+        second at the annual rate ``settling``.
     """
 
     family: Literal["multi-state"] = "multi-state"
@@ -126,41 +135,23 @@ class MultiState(StateGraph):
     standard_width: PositiveFloat = added(0.2)
     unadjusted: tuple[Transition, ...] = added(())
     doubtful_standard: bool = added(False)
+    misreport: tuple[Transition, ...] = added(())
+    true_at_entry: bool = added(False)
+    phases: dict[str, Literal[2]] = added({})
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
-        self._check_duration()
-        self._check_standard()
-        self._check_terms()
-        self._check_ties()
-        self._check_priors()
+        check_settings(self)
         return self
 
-    def _check_duration(self) -> None:
-        left = [state for state in self.states if any(state == pair[0] for pair in self.pairs)]
-        for state in self.duration_months:
-            if state not in left:
-                raise ValueError(f"duration_months: {unknown('state with exits', state, left)}")
-        if self.qualifying_months and len(self.disabled) != 1:
-            raise ValueError("qualifying_months needs a model with exactly one disabled state")
-        own = self.transition_terms.values()
-        for term in (*(self.terms or ()), *(term for terms in own for term in terms)):
-            if self.steps.keys() & dict(powers(term)):
-                raise ValueError(f"duration_months adds its own terms, so leave out {term!r}")
+    @cached_property
+    def hidden(self) -> tuple[Hidden, ...]:
+        """The parameters of misreporting and phases; none if the states are seen as they are."""
+        phases = tuple(self.phases)
+        return hidden_parameters(self, self.misreport, phases, self.all_terms, self.true_at_entry)
 
-    def _check_standard(self) -> None:
-        if (table := self.standard) is None:
-            return
-        if ADJUSTMENT in self.covariates:
-            raise ValueError(f"{ADJUSTMENT!r} cannot be a covariate beside a table; rename it")
-        if odd := sorted(set(self.transitions) ^ set(table.grids)):
-            raise ValueError(f"only one of the model and {table.name} has {listing(odd)}")
-        for transition, grid in table.grids.items():
-            if grid.months and grid.months[0] > self.unseen_months(ends(transition)[0]):
-                raise ValueError(
-                    f"{table.name} has no rate of {transition} before month {grid.months[0]}: "
-                    "give one, or qualifying_months if shorter stays are not counted"
-                )
+    def hidden_prior(self, each: Hidden) -> Normal | RateBetween:
+        return self.priors.get(each.label, self.priors.get(each.variable, each.default))
 
     def uses(self, column: str) -> bool:
         """Whether rates depend on ``age``, ``sex`` or ``year``, by a term or by the standard."""
@@ -197,62 +188,6 @@ class MultiState(StateGraph):
         months = sorted({m for state in self.duration_months for m in self._edges_of(state)})
         return {step_term(month): month for month in months}
 
-    def _check_terms(self) -> None:
-        tied = (transition for tie in self.ties for transition in tie.transitions)
-        for transition in (*self.transition_terms, *tied, *self.unadjusted):
-            if transition not in self.transitions:
-                raise ValueError(unknown("transition", transition, self.transitions))
-        for transition in self.transitions:
-            terms = self.terms_of(transition)
-            if "loading" in terms:
-                raise ValueError("loading is not listed as a term; choose variant 'frailty'")
-            if self.variant == "static" and any("trend" in dict(powers(term)) for term in terms):
-                raise ValueError("the static variant has no trend; choose variant 'trend'")
-            for term in terms:
-                # Otherwise the model would depend on where its variables are centred.
-                if lacking := {name_of(lower) for lower in contained(term)} - set(terms):
-                    raise ValueError(f"the term {term!r} also needs {listing(sorted(lacking))}")
-
-    def _check_ties(self) -> None:
-        seen = set()
-        for tie in self.ties:
-            if tie.term == "intercept":
-                raise ValueError("intercepts cannot be tied")
-            for transition in tie.transitions:
-                if tie.term not in self._parameters_of(transition):
-                    raise ValueError(f"the tied term {tie.term!r} is not in {transition}")
-                if (tie.term, transition) in seen:
-                    raise ValueError(f"{tie.term}[{transition}] is tied twice")
-                seen.add((tie.term, transition))
-                self._check_higher_terms(tie, transition)
-
-    def _check_higher_terms(self, tie: Tie, transition: str) -> None:
-        """A tie must hold on the raw scale as well as on the centred one."""
-        for term in self.terms_of(transition):
-            if term == tie.term or tie.term not in map(name_of, contained(term)):
-                continue
-            rest = set(powers(term)) - set(powers(tie.term))
-            alike = any(
-                other.term == term and set(tie.transitions) <= set(other.transitions)
-                for other in self.ties
-            )
-            if rest != {("female", 1)} and not alike:
-                raise ValueError(f"{tie.term!r} is tied, so {term!r} must be tied in the same way")
-
-    def _check_priors(self) -> None:
-        names = [*self.parameters, *["dispersion"] * self.overdispersion]
-        names += [f"{c.term}[{each}]" for c in self.coefficients for each in c.transitions]
-        # Until the data say which covariates are factors, any of them may have levels.
-        levels = tuple(f"{name}_" for name in self.covariates if name not in self.covariate_scales)
-        for name, prior in self.priors.items():
-            if name not in names and not name.startswith(levels):
-                raise ValueError(unknown("prior", name, names))
-            if isinstance(prior, RateBetween) and not name.startswith(("intercept", "dispersion")):
-                raise ValueError(f"the prior {name!r} is on a slope: give it a mean and sd")
-        for coefficient in self.coefficients:
-            if len(set(self._own_priors(coefficient))) > 1:
-                raise ValueError(f"the tied coefficient {coefficient.label} has two priors")
-
     def terms_of(self, transition: str) -> tuple[str, ...]:
         """The terms of one transition, with the intercept and the trend but not the loading."""
         common = DEFAULT_TERMS if self.terms is None else self.terms
@@ -261,7 +196,7 @@ class MultiState(StateGraph):
         steps = map(step_term, self._edges_of(ends(transition)[0]))
         return tuple(dict.fromkeys(("intercept", *listed, *trend, *steps)))
 
-    def _parameters_of(self, transition: str) -> tuple[str, ...]:
+    def parameters_of(self, transition: str) -> tuple[str, ...]:
         return (*self.terms_of(transition), *["loading"] * (self.variant == "frailty"))
 
     @cached_property
@@ -290,7 +225,7 @@ class MultiState(StateGraph):
             Coefficient(term, shared.get((term, transition), (transition,)))
             for term in self.parameters
             for transition in self.transitions
-            if term in self._parameters_of(transition)
+            if term in self.parameters_of(transition)
         )
         return tuple(dict.fromkeys(found))
 
@@ -303,7 +238,7 @@ class MultiState(StateGraph):
         spans |= {"age": _AGE_SPAN, "trend": _TIME_SPAN / period}
         return math.prod(spans.get(name, 1.0) ** -power for name, power in powers(term))
 
-    def _own_priors(self, coefficient: Coefficient) -> list[Normal | RateBetween]:
+    def own_priors(self, coefficient: Coefficient) -> list[Normal | RateBetween]:
         names = (f"{coefficient.term}[{each}]" for each in coefficient.transitions)
         return [self.priors[name] for name in names if name in self.priors]
 
@@ -321,7 +256,7 @@ class MultiState(StateGraph):
         term, transition = coefficient.term, coefficient.transitions[0]
         if self.standard and set(coefficient.transitions) <= set(self.unadjusted):
             return Normal(sd=1e-6 * self.unit_of(term))
-        if own := self._own_priors(coefficient):
+        if own := self.own_priors(coefficient):
             return own[0]
         if term in self.priors:
             return self.priors[term]
@@ -352,7 +287,7 @@ class MultiState(StateGraph):
             table["frailty"] = "random walk from 0 with Normal(0, 1) steps"
         if self.overdispersion:
             table["dispersion"] = str(self.dispersion_prior)
-        return table
+        return table | {each.label: str(self.hidden_prior(each)) for each in self.hidden}
 
     @property
     def title(self) -> str:

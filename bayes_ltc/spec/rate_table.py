@@ -12,6 +12,9 @@ from bayes_ltc.spec.limits import MAX_AGE, MAX_ROWS, check_limit
 from bayes_ltc.spec.lives import Sex
 from bayes_ltc.spec.states import Transition, ends
 
+ADJUSTMENT = "adjustment"
+"""The posterior's variable for each transition's fitted rate over its standard table's."""
+
 # NumPy is imported where it is used, because the command line's help loads the specifications.
 if TYPE_CHECKING:
     import numpy as np

@@ -119,6 +119,8 @@ def resolve(
         )
     model = _with_wait(with_factors(model, _factors_in(data)), data.info.qualifying_months)
     refuse_visits(data, model)
+    if model.hidden:
+        raise InputError("misreport and phases cannot be fitted yet")
     table = data.table
     if model.terms is None:
         # Ages that never vary, like a single sex, leave nothing to estimate.

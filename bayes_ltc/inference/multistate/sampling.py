@@ -32,8 +32,9 @@ from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
+from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LTC
+from bayes_ltc.spec.rate_table import ADJUSTMENT
 from bayes_ltc.spec.sampler import Sampler
 
 _FEW_LEVELS = 10

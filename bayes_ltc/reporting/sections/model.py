@@ -22,7 +22,8 @@ from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.factors import indicator
 from bayes_ltc.spec.leecarter import LeeCarter
-from bayes_ltc.spec.multistate import ADJUSTMENT, MultiState
+from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.rate_table import ADJUSTMENT
 
 _TERMS_A_TABLE = 5
 _PRINTED_DECIMALS = 4

@@ -36,6 +36,34 @@ def constant_rates(*draws, **record):
     return fit_with(model, np.log([[[rate] for rate in draw.values()] for draw in draws]), **record)
 
 
+def _three_states(at_75, hidden, draws, **settings):
+    """Rates for a man aged 75, with the usual slopes by age and sex."""
+    slopes = {"H->D": (0.08, 0.2), "D->H": (-0.03, 0.0), "H->Dead": (0.09, -0.45)}
+    slopes["D->Dead"] = (0.06, -0.35)
+    model = bl.MultiState(transitions=list(slopes), disabled=["D"], **settings)
+    values = [[np.log(at_75[name]) - 75 * age, age, sex] for name, (age, sex) in slopes.items()]
+    return fit_with(model, [values] * draws, hidden=hidden)
+
+
+def misreported(false_positive=0.02, false_negative=0.1, draws=1, **settings):
+    """A synthetic truth in three states, whose panels have wrong answers."""
+    rates = {"H->D": 0.035, "D->H": 0.12, "H->Dead": 0.035, "D->Dead": 0.2}
+    hidden = {"misreport[H->D]": false_positive, "misreport[D->H]": false_negative}
+    return _three_states(rates, hidden, draws, misreport=["H->D", "D->H"], **settings)
+
+
+def phased(settling=0.7, recovery=15.0, death=2.0, misreport=None, draws=1, **settings):
+    """A synthetic truth whose short stays in D end these many times as fast as its long ones.
+
+    ``misreport`` adds wrong answers, as {"H->D": 0.02}.
+    """
+    rates = {"H->D": 0.07, "D->H": 0.05, "H->Dead": 0.03, "D->Dead": 0.17}
+    hidden = {"settling[D]": settling, "short_stay[D->H]": recovery, "short_stay[D->Dead]": death}
+    hidden |= {f"misreport[{name}]": chance for name, chance in (misreport or {}).items()}
+    settings |= {"phases": {"D": 2}, "misreport": list(misreport or ())}
+    return _three_states(rates, hidden, draws, **settings)
+
+
 def lee_carter_with(rates, shares=None, ages=None, drift=0.0, volatility=0.0, draws=1, **model):
     """Women in 2000-2002 with these rates by age, and the same change at every age after."""
     ages = np.arange(len(rates)) if ages is None else np.asarray(ages)

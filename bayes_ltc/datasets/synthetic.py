@@ -9,6 +9,7 @@ from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.info import DataInfo, Tally
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.pieces import split
+from bayes_ltc.datasets.hidden_states import Unfolded, as_recorded
 from bayes_ltc.markov.bands import Bands
 from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.markov.life_simulator import Histories, walk
@@ -27,13 +28,16 @@ _RUN_IN_YEARS = 10.0
 
 
 class _Lives(NamedTuple):
-    """``times`` and ``states`` are (person, wave); ``cells`` describes each row of the totals."""
+    """``times`` and recorded ``states`` are (person, wave); ``cells`` describes each row of the
+    totals in ``histories``, which are on the ``unfolded`` graph.
+    """
 
     people: pd.DataFrame
     times: np.ndarray
     states: np.ndarray
     cells: pd.DataFrame
     histories: Histories
+    unfolded: Unfolded
 
 
 def _on_days(years: np.ndarray) -> np.ndarray:
@@ -73,6 +77,7 @@ class _Truth:
         self.model, self.draw = self.future.model, survey.draw
         if survey.draw >= self.future.size:
             raise InputError(f"draw {survey.draw} is beyond the fit's {self.future.size} draws")
+        self.unfolded = Unfolded(fit, self.draw)
 
     def rates(self, cells: pd.DataFrame) -> np.ndarray:
         model, draws = self.model, self.future.fit.draws
@@ -84,9 +89,11 @@ class _Truth:
                 raise InputError(f"the survey cannot start before the frailty, in {model.origin:g}")
             frailty = self.future.frailty(periods.max())[periods - 1, self.draw]
             values += np.outer(frailty, draws.loading[self.draw])
-        rates = np.exp(np.minimum(values, np.log(MAX_RATE))).take(self.future.bands.transition, 1)
-        rates *= self.future.standard_rates(cells)
-        return np.minimum(rates * self.future.band_factors[:, self.draw], MAX_RATE)
+        rates = np.exp(np.minimum(values, np.log(MAX_RATE)))
+        if not model.phases:
+            rates = rates.take(self.future.bands.transition, 1) * self.future.standard_rates(cells)
+            rates *= self.future.band_factors[:, self.draw]
+        return np.minimum(self.unfolded.rates(rates), MAX_RATE)
 
     def entry_states(
         self, people: pd.DataFrame, start: float, rng: np.random.Generator
@@ -96,7 +103,7 @@ class _Truth:
         cells = people.assign(age=np.floor(start - people["birth"]) - _RUN_IN_YEARS / 2, year=start)
         if model.standard and model.standard.ages:
             cells["age"] = cells["age"].clip(lower=model.standard.ages[0])
-        bands, rates = self.future.bands, self.rates(cells)
+        bands, rates = self.unfolded.bands, self.rates(cells)
         rates[:, bands.edges.target[bands.transition] >= bands.live] = 0.0
         healthy = np.full(count, model.live_states.index(model.healthy_state))
         itinerary = np.column_stack([np.zeros(count, int), np.ones(count, int), np.arange(count)])
@@ -133,12 +140,15 @@ def _live(fit: Fit, survey: Survey, fieldwork: float) -> _Lives:
     count = np.bincount(person)
     itinerary = np.column_stack([np.cumsum(count) - count, count, 0 * count])
     run_in = truth.entry_states(people, start, rng)
-    entry, bands = run_in.states.astype(np.int64), truth.future.bands
+    entry, bands = run_in.states.astype(np.int64), truth.unfolded.bands
     spans = np.array(pieces["duration"], dtype=float)
     rates = truth.rates(cells)
     histories = walk(rng, rates, bands, entry, run_in.spent, itinerary, row.copy(), spans)
     seen = histories.states[np.cumsum(np.bincount(span)) - 1].reshape(survey.people, -1)
-    return _Lives(people, times, np.column_stack([entry, seen]), cells, histories)
+    states = as_recorded(
+        fit, survey.draw, truth.unfolded.state[np.column_stack([entry, seen])], rng
+    )
+    return _Lives(people, times, states, cells, histories, truth.unfolded)
 
 
 def _info(fit: Fit, survey: Survey) -> DataInfo:
@@ -156,12 +166,13 @@ def simulate_panel(fit: Fit, **survey: Any) -> Panel:
     Parameters
     ----------
     fit
-        A multi-state fit or published set.
+        A multi-state fit or published set. With ``misreport``, states are recorded wrongly at its
+        chances. States and phases at the first visit follow from five years lived from health.
     survey
         ``people``, ``waves``, ``spacing``, ``seed`` and the other settings of `Survey`.
     """
     settings, model = Survey.from_dict(survey), fit.multi_state("simulating a panel")
-    people, times, states, _, histories = _live(fit, settings, settings.fieldwork)
+    people, times, states, _, histories, _ = _live(fit, settings, settings.fieldwork)
     dead = states >= len(model.live_states)
     death = _on_days(times[:, 0] + histories.lived.sum(axis=1) + 1e-7)
     person, wave = np.nonzero(dead.cumsum(axis=1) <= 1)
@@ -182,10 +193,11 @@ def simulate_panel(fit: Fit, **survey: Any) -> Panel:
 def simulate_counts(fit: Fit, **survey: Any) -> Counts:
     """Synthetic counts by age, sex, period and any bands, from lives watched without a break.
 
-    The arguments are those of `simulate_panel`; the waves only set the length of follow-up.
+    The arguments are those of `simulate_panel`; the waves only set the length of follow-up. The
+    states are the true ones, with any phases pooled.
     """
     settings, model = Survey.from_dict(survey), fit.multi_state("simulating counts")
-    _, _, _, cells, histories = _live(fit, settings, 0.0)
+    _, _, _, cells, histories, unfolded = _live(fit, settings, 0.0)
     bands, parts = Bands.of(model), []
     for column, (transition, band) in enumerate(bands.columns):
         (source, target), month = model.pairs[transition], bands.first_month[column]
@@ -193,8 +205,11 @@ def simulate_counts(fit: Fit, **survey: Any) -> Counts:
             labels = {"from": source, "to": target, **cells}
             if bands.any:
                 labels["duration_months"] = month if len(model.bands_of(source)) > 1 else np.nan
-            exposure = histories.exposure[:, model.states.index(source), band]
-            totals = {"count": histories.events[:, column], "exposure": exposure}
+            phases = np.flatnonzero(unfolded.state == model.states.index(source))
+            totals = {
+                "count": histories.events[:, np.flatnonzero(unfolded.column == column)].sum(axis=1),
+                "exposure": histories.exposure[:, phases, band].sum(axis=1),
+            }
             parts.append(pd.DataFrame(labels | totals))
     table = pd.concat(parts)
     info = _info(fit, settings).replace(qualifying_months=model.qualifying_months)

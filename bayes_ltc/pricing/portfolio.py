@@ -15,7 +15,7 @@ from bayes_ltc.pricing.holdings import Holding, holdings_of
 from bayes_ltc.pricing.in_force.result import Valuation
 from bayes_ltc.pricing.liability import individual_variance, liability_of, rough_spread
 from bayes_ltc.pricing.simulation import simulate_outcomes
-from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start
+from bayes_ltc.pricing.valuation import at_issue, starts_of, values_by_start, years_needed
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import future_of
 from bayes_ltc.readers.policies import read_policies
@@ -27,7 +27,8 @@ _RUN_OFF = "These are run-off measures over the policies' whole lives, not one-y
 def _individual_variance(future: Future, holdings: list[Holding]) -> float:
     def simulate(few: Future, place: int, per_draw: int) -> float:
         held = holdings[place]
-        values = simulate_outcomes(few, held.life, held.streams, per_draw, place).values
+        life = held.life.replace(max_age=held.life.age + years_needed(few, held.life, held.streams))
+        values = simulate_outcomes(few, life, held.streams, per_draw, place).values
         spread = np.stack([(values[s] - values[s].mean(axis=0)).ravel() for s in held.streams])
         return (held.squares * (spread @ spread.T)).sum() / ((per_draw - 1) * few.size)
 

@@ -47,7 +47,7 @@ def _monthly(future: Future, rates: np.ndarray, streams: list[Stream]) -> np.nda
     return with_deaths(monthly) if any(stream.kind == "death" for stream in streams) else monthly
 
 
-def _years_needed(future: Future, life: Life, streams: list[Stream]) -> int:
+def years_needed(future: Future, life: Life, streams: list[Stream]) -> int:
     """The policy years until the last stream ends. A table need have no rates for later ones."""
     whole = future.years_of(life)
     return min(whole, max(stream.ends or whole for stream in streams))
@@ -72,7 +72,7 @@ def values_by_start(
             [present_values(monthly, discount, c.starts, *c.ledger)[:years] for c in chains]
         )
 
-    values = future.map(life, work, _years_needed(future, life, streams))
+    values = future.map(life, work, years_needed(future, life, streams))
     return dict(zip(streams, _padded(values, min(years, future.years_of(life))), strict=True))
 
 
@@ -102,7 +102,7 @@ def payments_by_year(future: Future, life: Life, streams: list[Stream]) -> Value
         monthly = _monthly(future, rates, streams)
         return np.stack([yearly_payments(monthly, *task) for task in tasks])
 
-    paid = future.map(life, work, _years_needed(future, life, streams))
+    paid = future.map(life, work, years_needed(future, life, streams))
     return dict(zip(streams, _padded(paid, future.years_of(life)), strict=True))
 
 

@@ -122,6 +122,8 @@ def test_a_term_needs_the_table_only_until_it_ends():
     assert bl.cash_flows(fit, life, policy)["benefits"].sum() == pytest.approx(alive.sum())
     assert bl.reserves(fit, life, policy).sizes["policy_year"] == 30
     assert bl.loss_ratio(fit, life, policy)["loss_ratio"].item() == pytest.approx(1)
+    held = {"age": [50], "year": 2025, "product": "annuity", "monthly_annuity": 1, "term_years": 30}
+    assert bl.portfolio(fit, pd.DataFrame(held))["expected_liability"].mean().item() == value
     bl.price(fit, life, policy.replace(term_years=36))
     with pytest.raises(bl.InputError, match="the year 2061 is needed"):
         bl.price(fit, life, policy.replace(term_years=37))

@@ -2,7 +2,6 @@
 
 import io
 import json
-import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -57,7 +56,8 @@ def test_every_file_of_a_run_is_marked(cli):
     assert f"Warning: {DOUBT}" in done.stderr
     for table in (io.StringIO(done.stdout), "out/results.csv", "out/parameters.csv"):
         assert pd.read_csv(table)["warning"].str.contains("doubtful").all()
-    workbook = zipfile.ZipFile("out/report.xlsx").read("xl/sharedStrings.xml").decode()
+    sheets = pd.read_excel("out/report.xlsx", sheet_name=None, header=None, engine="calamine")
+    workbook = " ".join(str(cell) for sheet in sheets.values() for cell in sheet.to_numpy().flat)
     for text in (workbook, Path("out/report.html").read_text("utf-8")):
         assert DOUBT in text
         assert "MAY BE WRONG" in text

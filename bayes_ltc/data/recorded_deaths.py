@@ -9,14 +9,22 @@ from bayes_ltc.data.missing_deaths import Record, missing_deaths
 from bayes_ltc.data.plausibility import deaths_of
 from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.states import ends
 
 _MANY = 0.1
 """Of all deaths, the share without survivors beside them that makes a note a doubt."""
 
 
-def _doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None:
-    """For data without a death. ``at_risk`` is whether they hold time in which one could be."""
+def _doubt_no_deaths(model: MultiState, at_risk: set[str], account: Account) -> None:
+    """For data without a death. ``at_risk`` has the states in which they could have seen one."""
     dying = [name for name in model.transitions if model.kind_of(name) == "mortality"]
+    fitted = [name for name in dying if ends(name)[0] in at_risk and name not in model.unadjusted]
+    if model.standard and dying and not fitted:
+        account.note(
+            "The data hold no deaths, so the table's death rates stand. The other rates are right "
+            "only if no death was recorded as another move."
+        )
+        return
     if not at_risk and all(f"intercept[{name}]" in model.priors for name in dying):
         return
     effect = (
@@ -25,11 +33,11 @@ def _doubt_no_deaths(model: MultiState, at_risk: bool, account: Account) -> None
         if at_risk
         else "The death rates come from the priors alone, and so do expectancies and prices"
     )
+    otherwise = "to study only the moves among the living, use a model without a dead state"
+    if model.standard:
+        otherwise = f"to keep the table's death rates, give the model unadjusted = {fitted}"
     if dying:
-        account.doubt(
-            f"The data hold no deaths. {effect}. Add the deaths, or, to study only the moves among "
-            "the living, use a model without a dead state."
-        )
+        account.doubt(f"The data hold no deaths. {effect}. Add the deaths, or, {otherwise}.")
 
 
 def _doubt_missing(
@@ -117,7 +125,7 @@ def check_deaths(table: pd.DataFrame, model: MultiState, to_fit: bool, account: 
             _note_late_deaths(table, dead, account)
         _doubt_missing_in_panel(table, dead, model, account)
     elif to_fit:
-        _doubt_no_deaths(model, True, account)
+        _doubt_no_deaths(model, set(model.live_states), account)
 
 
 def check_counted_deaths(
@@ -127,7 +135,7 @@ def check_counted_deaths(
     dying = table[table["to"].isin(model.dead_states)]
     if not dying["count"].any():
         if to_fit:
-            _doubt_no_deaths(model, bool(dying["exposure"].any()), account)
+            _doubt_no_deaths(model, set(dying["from"][dying["exposure"] > 0]), account)
     else:
         names = {"year": "time", "age": "age", "exposure": "years", "count": "died", "to": "to"}
         spans = dying.filter(list(names)).rename(columns=names)

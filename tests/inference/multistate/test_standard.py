@@ -104,6 +104,16 @@ def test_claims_alone_keep_the_tables_other_rates():
     assert any("H->D, H->Dead are kept as given" in text for text in fit.warnings)
 
 
+def test_data_without_deaths_are_doubted_only_if_the_death_rates_are_adjusted():
+    cells = experience(500).table.query("`from` == 'D'")
+    data = Counts(cells.assign(count=cells["count"].where(cells["to"] == "H", 0)))
+    (doubt,) = bl.prior_fit(bl.credibility(TABLE), data, draws=2).record.all_doubts
+    assert "unadjusted = ['D->Dead']" in doubt
+    kept = bl.prior_fit(bl.credibility(TABLE, unadjusted=["D->Dead"]), data, draws=2)
+    assert not kept.record.all_doubts
+    assert any("the table's death rates stand" in text for text in kept.warnings)
+
+
 def test_a_doubtful_table_makes_a_doubtful_fit(tmp_path):
     doubtful = table_fit(TABLE.model, TABLE.model.standard, DataInfo(doubts=["Per 1,000?"]))
     with pytest.warns(bl.ResultWarning, match="doubtful standard"):

@@ -70,6 +70,10 @@ def value(
     ] = None,
     max_age: Annotated[int | None, typer.Option(help="The last age; default 110.")] = None,
     draws: Annotated[int | None, typer.Option(help="Use only this many of the draws.")] = None,
+    exact: Annotated[
+        bool | None,
+        typer.Option(help="Project every policy in every draw; by default, only in a small block."),
+    ] = None,
 ) -> None:
     """Reserves for the policies in force at a date. Policy options apply to the whole block."""
     from bayes_ltc.datasets.examples import PREFIX, example_table
@@ -109,10 +113,13 @@ def value(
         interval=table.interval,
         max_age=max_age,
         target=target,
+        exact=exact,
         **basis.settings(),
     )
     for message in result.in_force.info.notes:
         note(message)
+    if result.approximation and not result.approximation.warnings():
+        note(f"Model points scale the policies to the draws: {result.approximation}.")
     if by and show in ("cash-flows", "risk"):
         note(f"--show {show} is for the whole block; --by applies only to the files written.")
     if output:

@@ -44,7 +44,7 @@ def monthly_payments(
     amount: np.ndarray,
     due: np.ndarray,
 ) -> np.ndarray:
-    """What is due at each month's start or paid at its end, unscaled: (month, lane).
+    """What is paid at each month's end, and what is due at its start, unscaled: (2, month, lane).
 
     ``steps`` has the monthly chances as (year, birthday passed, New Year passed, cell, lane),
     where ``birthday`` and ``new_year`` count months from each year's start. A lane starts in node
@@ -54,7 +54,7 @@ def monthly_payments(
     The rest is a `Ledger`, whose moves from a node begin at its ``first_move``.
     """
     (months, lanes), nodes = counting.shape, due.shape[1]
-    out = np.zeros((months, lanes), steps.dtype)
+    out = np.zeros((2, months, lanes), steps.dtype)
     # Only the nodes reached are held, side by side, since they are few of a block's whole chain.
     held, earlier = np.empty((nodes, lanes), steps.dtype), np.empty((nodes, lanes), steps.dtype)
     reached, origins = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
@@ -71,7 +71,8 @@ def monthly_payments(
     chances = np.empty((2, *steps.shape[3:]), steps.dtype)
     for month in range(months):
         held, earlier, reached, origins = earlier, held, origins, reached
-        before, count, total, last = count, 0, out[month], month == months - 1
+        before, count, last = count, 0, month == months - 1
+        total, owed = out[0, month], out[1, month]
         for k in range(before):
             place[origins[k]] = -1
         if not last:
@@ -90,7 +91,7 @@ def monthly_payments(
                 node = origins[k]
                 if due[phase, node]:
                     for lane in range(lanes):
-                        total[lane] += weight[lane] * earlier[k, lane]
+                        owed[lane] += weight[lane] * earlier[k, lane]
                 for m in range(first_move[node], 0 if last else first_move[node + 1]):
                     c, to, paid, part = cell[m], targets[m], amount[phase, m], share[m]
                     if paid:

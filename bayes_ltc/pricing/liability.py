@@ -30,13 +30,15 @@ def rough_spread(stream: Stream) -> float:
     return max(stream.amounts) * months * (1 + stream.inflation) ** _TYPICAL_YEARS
 
 
-def _sample(rng: np.random.Generator, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(
+    rng: np.random.Generator, sizes: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Places picked at even steps along the summed sizes, and the chance that each was picked.
 
     Whatever is larger than a step is certain, and the steps are set again over the rest.
     """
     chances, rest = (sizes > 0).astype(float), sizes > 0
-    while rest.sum() > (picks := _PICKS - (chances[~rest]).sum()):
+    while rest.sum() > (picks := most - (chances[~rest]).sum()):
         chances[rest] = np.minimum(sizes[rest] * picks / sizes[rest].sum(), 1)
         if (chances[rest] < 1).all():
             break
@@ -47,16 +49,21 @@ def _sample(rng: np.random.Generator, sizes: np.ndarray) -> tuple[np.ndarray, np
     return np.flatnonzero(picked), chances[picked]
 
 
-def individual_variance(future: Future, sizes: np.ndarray, simulate: Simulator) -> float:
+def individual_variance(
+    future: Future, sizes: np.ndarray, simulate: Simulator, effort: float = 1.0
+) -> float:
     """The variance between lives given the draw, summed over policies, in a bounded time.
 
     ``sizes`` are guesses at each policy's variance: poor ones add noise but no bias. The sample is
-    spread evenly along their order, so like policies should be neighbours.
+    spread evenly along their order, so like policies should be neighbours. ``effort`` is the
+    share of the usual numbers of policies and of lives.
     """
     few = future_of(future.fit.thin(_DRAWS), future.basis)
-    places, chances = _sample(future.rng(5), sizes)
+    places, chances = _sample(future.rng(5), sizes, round(effort * _PICKS))
     weights = sizes[places] / chances
-    per_draw = np.ceil(_HISTORIES * weights / weights.sum() / few.size).astype(int).clip(min=2)
+    per_draw = (
+        np.ceil(effort * _HISTORIES * weights / weights.sum() / few.size).astype(int).clip(min=2)
+    )
     found = [simulate(few, *pick) for pick in zip(places.tolist(), per_draw.tolist(), strict=True)]
     return float(np.sum(found / chances))
 

@@ -6,7 +6,7 @@ import bayes_ltc as bl
 from tests.benchmarks.bench_value import STEPS
 from tests.benchmarks.measure import row
 from tests.made_up import fit_with, with_steps
-from tests.pricing.in_force.blocks import DATE, in_every_draw, synthetic_block
+from tests.pricing.in_force.blocks import DATE, synthetic_block
 
 DRAWS = 16
 
@@ -46,9 +46,12 @@ def fits():
 
 def run():
     for name, fit, size in fits():
-        valued = bl.value(fit, synthetic_block(size, on_claim=0.3), DATE)
-        benefits, premiums = in_every_draw(valued)
-        exact, scale, table = benefits - premiums, benefits.mean(axis=0), valued.policies
+        block = synthetic_block(size, on_claim=0.3)
+        valued = bl.value(fit, block, DATE, exact=False)
+        right = bl.value(fit, block, DATE, exact=True, by="id").groups
+        right = right.isel(chain=0).set_xindex("id").sel(id=block["id"].to_numpy())
+        exact, scale = right["reserve"].to_numpy(), right["benefits"].to_numpy().mean(axis=0)
+        table = valued.policies
         bounds = table[["reserve_lower", "reserve_upper"]].to_numpy().T
         totals = (valued["reserve"].to_numpy().ravel() - exact.sum(axis=1)) / scale.sum()
         means = abs(table["reserve"] - exact.mean(axis=0)) / scale

@@ -52,17 +52,22 @@ class DatedRates:
         out[alive, ..., 0] = np.moveaxis(monthly, -1, 0)
         return out
 
-    def by_draw(self, life: Life) -> list[np.ndarray]:
+    def in_draws(self, life: Life, draws: slice) -> np.ndarray:
+        """A lane for each of these draws, with 0 from the last age on."""
+        rates, alive = self.rates(life, 2)
+        monthly = self._steps(rates(draws))
+        out = np.zeros((*alive.shape, *monthly.shape[1:]))
+        out[alive] = monthly
+        return out
+
+    def by_draw(self, life: Life, dtype: type) -> list[np.ndarray]:
         """For a life on its birthday: the draws in sets of lanes, and last the central lane."""
         rates, alive = self.rates(life, 1)
-        parts = [self._steps(rates(slice(at, at + _DRAW_LANES))) for at in self.firsts]
+        chunks = (slice(at, at + _DRAW_LANES) for at in range(0, self.future.size, _DRAW_LANES))
+        parts: list[np.ndarray] = [self._steps(rates(chunk)).astype(dtype) for chunk in chunks]
         parts = [part.reshape(*alive.shape, *part.shape[1:]) for part in parts]
-        parts[-1] = np.concatenate([parts[-1], self.central(life)[:, :1]], axis=-1)
+        parts[-1] = np.concatenate([parts[-1], self.central(life)[:, :1]], axis=-1, dtype=dtype)
         return parts
-
-    @property
-    def firsts(self) -> range:
-        return range(0, self.future.size, _DRAW_LANES)
 
 
 def with_crossings(bands: Bands, steps: np.ndarray, part: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ def _sizes(block: Block) -> np.ndarray:
     return block.count * squares
 
 
-def block_variance(future: Future, block: Block) -> float:
+def block_variance(future: Future, block: Block, effort: float = 1.0) -> float:
     """The variance of benefits less premiums between lives, given the draw, summed over a block."""
     order = np.lexsort([block.life, block.contract, block.state])
 
@@ -30,12 +30,11 @@ def block_variance(future: Future, block: Block) -> float:
         benefits, premiums = simulate_policy(few, block, order[place], per_draw)
         return block.count[order[place]] * (benefits - premiums).var(axis=0, ddof=1).mean()
 
-    return individual_variance(future, _sizes(block)[order], simulate)
+    return individual_variance(future, _sizes(block)[order], simulate, effort)
 
 
-def risk_of(future: Future, block: Block, reserve: xr.DataArray) -> xr.Dataset:
+def risk_of(future: Future, reserve: xr.DataArray, variance: float, policies: float) -> xr.Dataset:
     """The total ``reserve`` by draw, and the ``liability``, which adds individual risk."""
-    variance, policies = block_variance(future, block), float(block.count.sum())
     found = liability_of(future, reserve.to_numpy().ravel(), variance, policies)
     said = dict.fromkeys([*reserve.attrs["warnings"], *found.attrs["warnings"]])
     for part in (found, *found.data_vars.values()):

@@ -2,6 +2,7 @@
 
 Only what is left of a limit matters, so every limit is counted down from one long one. A value is
 linear in that balance between whole months, so a policy starts in the two nodes on either side.
+Premiums depend on the same nodes as the first benefit, so one pass along its chain gives both.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from bayes_ltc.markov.dated_rewards import monthly_payments
 from bayes_ltc.pricing.in_force.block import Block
@@ -73,13 +75,18 @@ def _timing(stream: Stream) -> Stream:
     return Stream("annuity", (), **{name: getattr(stream, name) for name in kept})
 
 
-class _Chain:
-    """A stream's chain from the starts with these codes."""
+type _Streams = tuple[Stream, ...]
+"""A benefit, and the premium that shares its chain if there is one."""
 
-    def __init__(self, future: Future, stream: Stream, codes: np.ndarray) -> None:
-        starts = np.transpose(np.unravel_index(codes, _STARTS)).tolist()
-        chain = structure_of(future, stream, [Start(*start) for start in starts])
-        self.codes, self.nodes, self.ledger = codes, chain.starts, chain.ledger
+
+class _Chain:
+    """The chain of some streams from the starts with these codes."""
+
+    def __init__(self, future: Future, streams: _Streams, codes: np.ndarray) -> None:
+        starts = [Start(*each) for each in np.transpose(np.unravel_index(codes, _STARTS)).tolist()]
+        chain, premium = (structure_of(future, streams[at], starts) for at in (0, -1))
+        self.codes, self.nodes = codes, chain.starts
+        self.ledger = chain.ledger._replace(due=premium.ledger.due)
         self.first_move = np.searchsorted(self.ledger.origin, np.arange(len(chain.nodes) + 1))
         # Only the stay in progress at the date is on the grid.
         firsts = future.bands.firsts
@@ -93,23 +100,25 @@ class Legs:
 
     def __init__(self, future: Future, block: Block, exact: np.ndarray) -> None:
         self._future, self._block, self._exact = future, block, exact
-        self._streams: dict[Stream, int] = {}
+        self._streams: dict[_Streams, int] = {}
         timings: dict[Stream, int] = {}
         blank = np.tile([[-1.0], [0.0], [0.0], [np.nan]], len(block.covers))
         by_contract = defaultdict[str, np.ndarray](blank.copy)
         for at, cover in enumerate(block.covers):
-            for stream in cover:
+            pieces = [(stream, *piece) for stream in cover for piece in _pieces(stream)]
+            shared = pieces[0][2], *(unit for _, name, unit, *_ in pieces if name == "premium")
+            for stream, name, unit, size, balance in pieces:
                 timing = timings.setdefault(_timing(stream), len(timings))
-                for name, unit, size, balance in _pieces(stream):
-                    place = self._streams.setdefault(unit, len(self._streams))
-                    by_contract[name][:, at] = place, timing, size, balance
+                key = shared if unit in shared else (unit,)
+                place = self._streams.setdefault(key, len(self._streams))
+                by_contract[name][:, at] = place, timing, size, balance
         self.schedules = Schedules(list(timings))
         self.legs = [self._leg(name, *t[:, block.contract]) for name, t in by_contract.items()]
-        self.deaths = any(stream.kind == "death" for stream in self._streams)
+        self.deaths = any(stream.kind == "death" for stream, *_ in self._streams)
         self._chains = {at: self._chain(stream, at) for stream, at in self._streams.items()}
 
     def _leg(self, name: str, *columns: np.ndarray) -> Leg:
-        block, exact, streams = self._block, self._exact, list(self._streams)
+        block, exact, streams = self._block, self._exact, [key[0] for key in self._streams]
         stream, schedule = (column.astype(int) for column in columns[:2])
         size, balance = columns[2:]
         served = np.array([math.ceil(each.waiting_months) for each in streams])[stream]
@@ -154,14 +163,23 @@ class Legs:
             stride=stride,
         )
 
-    def _chain(self, stream: Stream, at: int) -> _Chain | None:
+    def _chain(self, streams: _Streams, at: int) -> _Chain | None:
         codes = []
         for leg in self.legs:
             own = leg.stream == at
             codes += [leg.start[own], leg.start[own & (leg.odd > 0)] + 1]
             codes.append(leg.rough_start[own])
         found = np.unique(np.concatenate(codes))
-        return _Chain(self._future, stream, found) if len(found) else None
+        return _Chain(self._future, streams, found) if len(found) else None
+
+    def of(self, row: int) -> list[Leg]:
+        """The legs that a policy has."""
+        return [leg for leg in self.legs if leg.stream[row] >= 0]
+
+    def moves(self) -> np.ndarray:
+        """The number of moves in each policy's chains."""
+        sizes = [len(chain.ledger.origin) if chain else 0 for chain in self._chains.values()]
+        return sum(np.take([*sizes, 0], leg.stream) for leg in self.legs if not leg.premium)
 
     def payments(
         self,
@@ -174,19 +192,26 @@ class Legs:
         persistence: np.ndarray,
         stride: float = 1.0,
     ) -> np.ndarray:
-        """See `monthly_payments`. ``steps`` are from `DatedRates`, perhaps `with_crossings`."""
+        """See `monthly_payments`. ``steps`` are from `DatedRates`, perhaps `with_crossings`.
+
+        The other arrays may have one lane, which then holds for all.
+        """
         chain = self._chains[stream]
         assert chain is not None
         ledger, (rows, columns, lanes) = chain.ledger, steps.shape[3:]
         row = ledger.before + chain.crossing * (rows - chain.rows)
+
+        def wide(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+            return np.broadcast_to(values, (*values.shape[:-1], lanes)).astype(dtype, order="C")
+
         return monthly_payments(
             np.ascontiguousarray(steps).reshape(*steps.shape[:3], -1, lanes),
-            birthday,
+            wide(birthday, float),
             12.0 - self._block.new_year,
-            chain.nodes[np.searchsorted(chain.codes, [start, start + (odd > 0)])],
-            odd,
-            np.ascontiguousarray(counting, steps.dtype),
-            np.ascontiguousarray(persistence, steps.dtype),
+            wide(chain.nodes[np.searchsorted(chain.codes, [start, start + (odd > 0)])], np.int64),
+            wide(odd, float),
+            wide(counting, steps.dtype),
+            wide(persistence, steps.dtype),
             stride,
             chain.first_move,
             row * columns + ledger.after % columns,

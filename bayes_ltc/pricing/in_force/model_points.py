@@ -25,7 +25,7 @@ _AGES = np.array([*range(0, 92, 4), *range(92, 100, 2), *range(100, MAX_AGE + 1)
 """Closer where few years are left, and values change fast."""
 _CLAIM_AGES = np.array([*range(0, 92, 12), 92, 98, *range(102, MAX_AGE + 1)])
 """Claims have many more kinds, which differ less with age."""
-_RATE_BYTES, _PAYMENT_BYTES = 500e6, 150e6
+_RATE_BYTES, _PAYMENT_BYTES = 400e6, 150e6
 
 
 class _Point(NamedTuple):
@@ -123,31 +123,18 @@ class ModelPoints:
             return (math.floor(lapses[-1] * 50) / 50,), 0
         return tuple(lapses[year:] or lapses[-1:]), max(stream.starts - year, 0)
 
-    def _find_steps(self, life: int) -> list[np.ndarray]:
-        return self._rates.by_draw(self._lives[life])
+    def _find_steps(self, life: int, exact: bool) -> list[np.ndarray]:
+        # Single precision is twice as quick, half the size, and ample for a ratio.
+        return self._rates.by_draw(self._lives[life], float if exact else np.float32)
 
     def _find_payments(self, point: _Point) -> np.ndarray:
-        parts = self._steps(point.life)
-        months = 12 * len(parts[0]) + 1
-        counting = np.arange(months) >= 12 * point.deferral
-        lapses = np.take(point.lapses, np.arange(months) // 12, mode="clip")
-        found = []
-        for steps in parts:
-            ones = np.ones(steps.shape[-1])
-            found.append(
-                self._legs.payments(
-                    point.stream,
-                    # Single precision is twice as quick, and ample for a ratio.
-                    steps if point.exact else steps.astype(np.float32),
-                    12 * ones,
-                    np.full(len(ones), point.start),
-                    point.odd * ones,
-                    np.outer(counting, ones),
-                    np.outer((1 - lapses) ** (1 / 12), ones),
-                    point.stride,
-                )[:-1]
-            )
-        return np.concatenate(found, axis=1, dtype=float)
+        parts = self._steps(point.life, point.exact)
+        month = np.arange(12 * len(parts[0]) + 1)[:, None]
+        lapses = np.take(point.lapses, month // 12, mode="clip")
+        start = np.array([12]), np.array([point.start]), np.array([point.odd])
+        timing = month >= 12 * point.deferral, (1 - lapses) ** (1 / 12), point.stride
+        found = [self._legs.payments(point.stream, steps, *start, *timing) for steps in parts]
+        return np.concatenate(found, axis=-1, dtype=float)[:, :-1]
 
     def payments(self, leg: Leg, row: int) -> list[np.ndarray]:
         """Those of a policy's one or two points, as (month, draw), with the central ones last."""
@@ -155,6 +142,5 @@ class ModelPoints:
         exact = bool(self._exact[row])
         odd, (lapses, deferral) = leg.odd[row] * exact, self._timings[self._timing_of[row]]
         lives = dict.fromkeys([int(self.younger[row]), int(self.older[row])])
-        return [
-            self._payments(_Point(life, *terms, odd, lapses, deferral, exact)) for life in lives
-        ]
+        points = (_Point(life, *terms, odd, lapses, deferral, exact) for life in lives)
+        return [self._payments(point)[int(leg.premium)] for point in points]

@@ -10,10 +10,13 @@ import xarray as xr
 
 from bayes_ltc.data.in_force import InForce
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.pricing.in_force.accuracy import Approximation
 from bayes_ltc.pricing.in_force.block import block_of
-from bayes_ltc.pricing.in_force.individual_risk import risk_of
+from bayes_ltc.pricing.in_force.individual_risk import block_variance, risk_of
 from bayes_ltc.projection.results import future_of
 from bayes_ltc.spec.basis import Basis
+
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,9 @@ class Valuation:
     cash_flows
         Over (chain, draw, year): ``benefits``, ``premiums`` and ``net_outgo``, undiscounted, and
         the net outgo's ``present_value``, which adds up to the reserve.
+    approximation
+        None if every policy is exact in every draw. Otherwise the errors of the model points, as
+        measured on a sample: ``mean``, ``bound`` and ``total``, as shares of the benefits.
     """
 
     policies: pd.DataFrame = field(repr=False)
@@ -46,6 +52,7 @@ class Valuation:
     interval: float
     max_age: int | None
     target: float | None = None
+    approximation: Approximation | None = None
 
     @property
     def date(self) -> datetime.date:
@@ -58,9 +65,29 @@ class Valuation:
     @cached_property
     def risk(self) -> xr.Dataset:
         """The total ``reserve`` by draw, and ``liability``, which adds individual lives' risk."""
+        return self._risk(self._variance)
+
+    @cached_property
+    def _variance(self) -> float:
+        return self._simulated(1.0)
+
+    @cached_property
+    def _rough_variance(self) -> float:
+        return self._simulated(_ROUGH)
+
+    def _simulated(self, effort: float) -> float:
         future = future_of(self.fit, self.basis)
-        block = block_of(future, self.in_force, self.max_age)
-        return risk_of(future, block, self["reserve"])
+        return block_variance(future, block_of(future, self.in_force, self.max_age), effort)
+
+    def _risk(self, variance: float) -> xr.Dataset:
+        policies = float(self.in_force.table["count"].sum())
+        return risk_of(future_of(self.fit, self.basis), self["reserve"], variance, policies)
+
+    def _risk_beside(self, base: "Valuation") -> xr.Dataset:
+        """`risk` for a stress of ``base``, whose variance it moves as it does a small sample's."""
+        if self is base or not base._rough_variance:
+            return self.risk
+        return self._risk(base._variance * self._rough_variance / base._rough_variance)
 
     def __getitem__(self, quantity: str) -> xr.DataArray:
         return self.totals[quantity]

@@ -12,6 +12,7 @@ import xarray as xr
 from bayes_ltc.data.in_force import InForce
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.summary import check_interval
+from bayes_ltc.pricing.in_force.accuracy import Approximation
 from bayes_ltc.pricing.in_force.block import Block, block_of, distinct
 from bayes_ltc.pricing.in_force.result import Valuation
 from bayes_ltc.pricing.in_force.run_off import STATISTICS, RunOff
@@ -19,6 +20,7 @@ from bayes_ltc.pricing.loss_ratio import check_target, ratios
 from bayes_ltc.projection.future import Future
 from bayes_ltc.projection.results import future_of, labelled, with_warnings
 from bayes_ltc.readers.in_force import read_in_force
+from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.limits import MAX_RESULT_NUMBERS, check_product
 
@@ -84,6 +86,7 @@ def value(
     interval: float = 0.95,
     max_age: int | None = None,
     target: float | None = None,
+    exact: bool | None = None,
     **basis: Any,
 ) -> Valuation:
     """Value each policy in force at a date, on its own birthdays and anniversaries.
@@ -108,6 +111,9 @@ def value(
         Nothing is paid past it: see `Life`.
     target
         A loss ratio; the totals then have the ``rate_increase`` that would meet it.
+    exact
+        Whether to project every policy in every draw, or to scale it to the draws by model points,
+        which is far quicker and measures its own error. By default only a small block is exact.
     basis
         ``interest``, ``stress`` and the rest of `Basis`.
 
@@ -120,7 +126,28 @@ def value(
     future, by = future_of(fit, basis), (by,) if isinstance(by, str) else tuple(dict.fromkeys(by))
     check_interval(interval)
     check_target(target)
+    if exact not in (None, True, False):
+        raise InputError(f"exact is True, False or None, not {exact!r}")
     in_force = _in_force(fit, policies, date, by, terms=terms, layout=layout)
+    return _valued(future, in_force, by, interval, max_age, target, exact)
+
+
+def revalue(base: Valuation, in_force: InForce, basis: Basis) -> Valuation:
+    """Another basis or other terms by the same method, with the errors measured for ``base``."""
+    settings = base.by, base.interval, base.max_age, base.target, base.approximation is None
+    return _valued(future_of(base.fit, basis), in_force, *settings, base.approximation)
+
+
+def _valued(
+    future: Future,
+    in_force: InForce,
+    by: tuple[str, ...],
+    interval: float,
+    max_age: int | None,
+    target: float | None,
+    exact: bool | None,
+    approximation: Approximation | None = None,
+) -> Valuation:
     if in_force.table.empty:
         raise InputError(f"no policy is in force on {in_force.date}")
     block = block_of(future, in_force, max_age)
@@ -129,7 +156,9 @@ def value(
     check_product(MAX_RESULT_NUMBERS // 25, groups=len(firsts), draws=future.size)
     label = 2 * group[rows.index.get_indexer(in_force.table.index)] + (block.status == "claim")
 
-    run = RunOff(future, block, label, 2 * len(firsts), interval)
+    run = RunOff(future, block, label, 2 * len(firsts), interval, exact)
+    if approximation := approximation or run.approximation():
+        future.notes |= dict.fromkeys(approximation.warnings())
     values = run.sums.values.reshape(2, len(firsts), 2, future.size)
     totals = with_warnings(future, labelled(future, _totals(values.sum(axis=1), target)))
     attrs = totals.attrs
@@ -160,11 +189,12 @@ def value(
         marked(totals),
         groups,
         flows,
-        fit,
+        future.fit,
         in_force,
         future.basis,
         by,
         interval,
         max_age,
         target,
+        approximation,
     )

@@ -167,7 +167,8 @@ def stresses(valued: Valued) -> Section:
         note += " Each is on top of the stress in this report's basis."
     text = (
         "Each stress is applied alone, from the valuation date, on the same draws. Premiums stay "
-        "as they are in the extract."
+        "as they are in the extract. For the value at risk, the variance between lives is the "
+        "base's, times the change that the stress makes to a smaller simulation."
     )
     return Section("Stresses", [text, Table("Reserves under stress", shown, values, note, 1)])
 

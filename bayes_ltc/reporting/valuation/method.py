@@ -30,10 +30,15 @@ def method(valued: Valued) -> Section:
             "held for claims incurred but not reported, or for benefits due but unpaid."
         )
     if valued.varies:
+        errors = valued.result.approximation
+        how = (
+            "A policy's payments are exact on central rates, and move from draw to draw as those "
+            f"of like policies at round ages: {errors}."
+            if errors
+            else "Each policy is projected in every draw."
+        )
         points.append(
-            "All policies share each draw of the rates, so their errors do not average out. A "
-            "policy's payments are exact on central rates, and move from draw to draw as those of "
-            "the same cover at the neighbouring whole ages."
+            f"All policies share each draw of the rates, so their errors do not average out. {how}"
         )
     return Section("Method", [Bullets(points)])
 
@@ -53,6 +58,8 @@ def _script(valued: Valued) -> str:
         "interval": result.interval,
     }
     settings = {name: each for name, each in given.items() if each} | seeded_basis(valued.subject)
+    if valued.varies:
+        settings["exact"] = result.approximation is None
     # The fit may have been thinned; if not, this changes nothing.
     thinned = f".thin({math.prod(result.fit.shape)})" * (not result.fit.record.given)
     lines = [

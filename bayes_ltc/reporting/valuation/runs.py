@@ -13,7 +13,7 @@ import xarray as xr
 from bayes_ltc.data.in_force import InForce
 from bayes_ltc.posterior.summary import batch_error, summarise
 from bayes_ltc.pricing.in_force.result import Valuation
-from bayes_ltc.pricing.in_force.valuation import value
+from bayes_ltc.pricing.in_force.valuation import revalue
 from bayes_ltc.pricing.portfolio import risk_measures
 from bayes_ltc.projection.trend import FAR_YEARS, trend_in_words
 from bayes_ltc.reporting.report_inputs import Subject
@@ -52,7 +52,7 @@ def _run(shocks: str, result: Valuation, base: Valuation) -> Run:
         summary(result.totals),
         None if result.groups is None else summary(result.groups),
         summary(result.cash_flows),
-        risk_measures(result.risk),
+        risk_measures(result._risk_beside(base)),
         result.policies["reserve"].to_numpy(copy=True),
         float(change.mean()),
         float(batch_error(change)),
@@ -103,11 +103,10 @@ class Valued:
         base = self.result
         yield BASE, "", base
         for name, (shocks, basis, block) in self._stresses().items():
-            settings = {key: getattr(base, key) for key in ("by", "max_age", "target")}
             # The base has raised the warnings already.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ResultWarning)
-                result = value(base.fit, block, **settings, **dict(basis))
+                result = revalue(base, block, basis)
             yield name, shocks, result
 
     @cached_property

@@ -1,13 +1,7 @@
-"""A synthetic block of policies, and its value with no model points."""
-
-from unittest.mock import patch
+"""A synthetic block of policies."""
 
 import numpy as np
 import pandas as pd
-
-import bayes_ltc as bl
-from bayes_ltc.pricing.in_force.dated_rates import DatedRates
-from bayes_ltc.pricing.in_force.model_points import ModelPoints
 
 DATE = "2026-03-31"
 
@@ -41,21 +35,3 @@ def synthetic_block(size, on_claim=0.06, seed=0):
             "limit_months": ["Lifetime" if np.isinf(each) else f"{each:g}" for each in limit],
         }
     )
-
-
-def in_every_draw(valued):
-    """Benefits and premiums as (2, draw, policy), with each draw's rates as the central ones."""
-    found, rates = [], DatedRates.rates
-    for draw in range(valued["reserve"].size):
-
-        def own(self, life, birthdays, draw=draw):
-            every, alive = rates(self, life, birthdays)
-            return lambda _: every(slice(draw, draw + 1)), alive
-
-        with (
-            patch.object(DatedRates, "rates", own),
-            patch.object(ModelPoints, "payments", return_value=[]),
-        ):
-            again = bl.value(valued.fit, valued.in_force, **valued.basis.to_dict())
-        found.append(again.policies[["benefits", "premiums"]].to_numpy())
-    return np.moveaxis(found, -1, 0)

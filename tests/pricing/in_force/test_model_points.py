@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_ltc as bl
-from tests.pricing.in_force.blocks import DATE, in_every_draw
+from tests.pricing.in_force.blocks import DATE
 
 FIT = bl.published("sherris-wei-2021", "frailty", draws=8)
 YOUNG = {"birth_date": "1975-06-03", "state": "H", "months_paid": 0, "limit_months": 24}
@@ -24,9 +24,11 @@ def reserves():
     common = {"sex": "female", "issue_date": "2015-08-20", "waiting_months": 3}
     common |= {"monthly_benefit": 3000, "monthly_premium": 250}
     rows = [common | row | {"id": f"p{at}"} for at, row in enumerate(CASES.values())]
-    valued = bl.value(FIT, pd.DataFrame(rows), DATE, by="id")
-    benefits, premiums = in_every_draw(valued)
-    return np.array([valued.groups["reserve"][0], benefits - premiums]) / benefits.mean(axis=0)
+    scaled, exact = (
+        bl.value(FIT, pd.DataFrame(rows), DATE, by="id", exact=each).groups.isel(chain=0)
+        for each in (False, True)
+    )
+    return np.array([scaled["reserve"], exact["reserve"]]) / exact["benefits"].to_numpy().mean(0)
 
 
 @pytest.mark.parametrize("at", range(len(CASES)), ids=CASES)

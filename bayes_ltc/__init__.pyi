@@ -4,6 +4,7 @@ from .comparison.checks import actual_vs_expected as actual_vs_expected
 from .comparison.checks import predictive_check as predictive_check
 from .comparison.forecasts import forecast_scores as forecast_scores
 from .comparison.likelihood import log_likelihood as log_likelihood
+from .comparison.markov import markov_check as markov_check
 from .comparison.ranking import compare as compare
 from .comparison.sensitivity import prior_sensitivity as prior_sensitivity
 from .data.counts import Counts as Counts

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bayes_ltc.cli.options import DataOptions, FitArgument, SamplerOptions, given
-from bayes_ltc.cli.output import TableOptions
+from bayes_ltc.cli.output import TableOptions, note
 from bayes_ltc.spec.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,6 +21,24 @@ def _data(path: str | None, source: DataOptions, fit: "Fit") -> "Data | None":
     if idle := given(source):
         raise InputError(f"--{next(iter(idle)).replace('_', '-')} needs the data to apply to")
     return None
+
+
+def _note_markov(fit: "Fit", data: "Data | None") -> None:
+    """A panel's Markov verdict goes with the notes, so that the output stays one table."""
+    from bayes_ltc.comparison.evidence import MissingData
+    from bayes_ltc.comparison.markov import markov_check, obstacle
+
+    if obstacle(fit, data):
+        return
+    try:
+        table = markov_check(fit, data)
+    except MissingData as error:
+        note(f"The Markov check was not run: {error}.")
+        return
+    if table["fails"].any():
+        note(f"{table.attrs['verdict']} --show markov gives every test.", "Warning")
+    else:
+        note(table.attrs["verdict"])
 
 
 def compare(
@@ -65,7 +83,7 @@ def check(
         typer.Argument(metavar="[DATA]", help="Any experience; by default the data of the fit."),
     ] = None,
     show: Annotated[
-        Literal["actual-vs-expected", "predictive", "prior-sensitivity"],
+        Literal["actual-vs-expected", "predictive", "markov", "prior-sensitivity"],
         typer.Option(help="Which check to make."),
     ] = "actual-vs-expected",
     by: Annotated[
@@ -76,7 +94,10 @@ def check(
         float | None, typer.Option(help="The probability between lower and upper; default 0.95.")
     ] = None,
 ) -> None:
-    """Show actual against expected, predictive checks, or how much the priors matter."""
+    """Show actual against expected, predictive checks, or how much the priors matter.
+
+    For a panel, the Markov check says whether earlier records predict the next.
+    """
     import bayes_ltc as bl
     from bayes_ltc.posterior.published import open_fit
 
@@ -86,9 +107,12 @@ def check(
     observed = _data(data, source, opened)
     if show == "predictive":
         table.show(bl.predictive_check(opened, observed))
+    elif show == "markov":
+        table.show(bl.markov_check(opened, observed))
     elif show == "prior-sensitivity":
         table.show(bl.prior_sensitivity(opened, observed))
     else:
         groups = [] if by == ["none"] else by or ["age"]
         level = 0.95 if interval is None else interval
         table.show(bl.actual_vs_expected(opened, observed, groups, interval=level))
+        _note_markov(opened, observed)

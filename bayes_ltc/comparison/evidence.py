@@ -37,7 +37,7 @@ def check_fit(fit: object) -> None:
         raise InputError(f"give a fit, from fit(), load() or published(), not {type(fit).__name__}")
 
 
-def _check_data(data: object) -> None:
+def check_data(data: object) -> None:
     if not isinstance(data, Counts | Panel | Episodes | Surfaces):
         raise InputError(
             "give data from read_counts(), read_panel(), read_episodes() or read_surfaces(), not "
@@ -160,7 +160,7 @@ def any_data(fit: Fit, data: Data | None, by: Sequence[str] = ()) -> Seen:
             name = next(name for name in by if name not in (*STANDARD, *cells.table))
             held = [each for each in cells.table if each not in ("from", "to", "count", "exposure")]
             raise MissingData(f"{unknown('grouping', name, held)}. For others, {error}") from None
-    _check_data(data)
+    check_data(data)
     return in_terms_of(fit, data, by)
 
 
@@ -173,7 +173,7 @@ def own_data(fit: Fit, data: Data | None, purpose: str) -> Seen:
             "against data, use actual against expected"
         )
     if data is not None:
-        _check_data(data)
+        check_data(data)
         if data.digest != fit.record.digest:
             raise InputError(
                 f"{purpose} needs the data that were fitted ({fit.record.data.name}), and those "

@@ -88,11 +88,11 @@ def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
     table = panel.table
     counted = ~lasts(table) & (table["weight"].to_numpy() > 0 if "weight" in table else True)
     seen = np.roll(watched(table), -1)
-    kinds = ((_found_at_visits, counted & ~seen), (_watched_moves, counted & seen))
+    kinds = ((found_at_visits, counted & ~seen), (_watched_moves, counted & seen))
     return joined([judge(fit, table, np.flatnonzero(rows)) for judge, rows in kinds if rows.any()])
 
 
-def _found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
+def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
     """Changes of state from each of these rows, if in a known state, to the person's next.
 
     A death cuts its interval short, so the chance of dying within that interval would be a biased

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.checks import all_checks
-from bayes_ltc.comparison.evidence import stored_cells
+from bayes_ltc.comparison.evidence import MissingData, stored_cells
+from bayes_ltc.comparison.markov import markov_check, obstacle
 from bayes_ltc.comparison.sensitivity import NOISE, prior_sensitivity
+from bayes_ltc.data.panel import Panel
 from bayes_ltc.posterior.record import MAX_R_HAT, MIN_EFFECTIVE_SIZE, Diagnostics
 from bayes_ltc.reporting.blocks import Block, Finding, Heading, Judged, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate
@@ -24,7 +26,7 @@ from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.multistate import MultiState
 
-_FIT = "Fit to the data"
+_FIT, _MARKOV = "Fit to the data", "Markov check"
 _MOST_COLUMNS = 13
 _PATTERNS = {
     "p_total": "In total",
@@ -140,6 +142,46 @@ def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
     return blocks, Finding(_FIT, "fail" if table["fails"].any() else "pass", verdict)
 
 
+def _markov(subject: Subject) -> tuple[list[Block], list[Finding]]:
+    fit, data = subject.fit, subject.data
+    if fit.record.kind != "panel" and not isinstance(data, Panel):
+        return [], []
+
+    def not_run(text: str) -> tuple[list[Block], list[Finding]]:
+        return [Heading(_MARKOV), text], [Finding(_MARKOV, "not run", text)]
+
+    if reason := obstacle(fit, data):
+        return not_run(f"The Markov check does not apply: {reason}.")
+    try:
+        table = markov_check(fit, data)
+    except MissingData:
+        return not_run(NO_PANEL)
+    # Its arrows are part of a setting to be typed, so they stay as they are.
+    verdict = table.attrs["verdict"]
+    if not table.attrs["checked"]:
+        return not_run(verdict)
+    rows = [
+        {
+            "Now in": row["state"],
+            "Had been in": f"{row['earlier']}, {row['when']}",
+            "Next in": row["to"],
+            "Visits": fixed(row["visits"], 0),
+            "Actual": fixed(row["actual"], 0),
+            "Expected": fixed(row["expected"], 0),
+            "p-value": (fixed(p, 3) if (p := row["p_value"]) >= 0.001 else "< 0.001")
+            + "*" * row["fails"],
+        }
+        for row in table.to_dict("records")
+    ]
+    note = (
+        "Expected numbers allow for age, sex, covariates, period and the gap between visits. "
+        "* marks a failure; a right model has one in at most about 5% of panels."
+    )
+    shown = Table("Whether the past predicts the next record", pd.DataFrame(rows), table, note, 3)
+    status: Literal["fail", "pass"] = "fail" if table["fails"].any() else "pass"
+    return [Heading(_MARKOV), verdict, shown], [Finding(_MARKOV, status, verdict)]
+
+
 def _priors(subject: Subject) -> tuple[list[Block], Finding]:
     if subject.without_parameter_risk:
         text = "The basis holds the parameters at their means, so the priors cannot be tested."
@@ -177,12 +219,13 @@ def _priors(subject: Subject) -> tuple[list[Block], Finding]:
 def checks(subject: Subject) -> Judged:
     fit, diagnostics = subject.fit, subject.fit.record.diagnostics
     against, reproduced = _against_data(subject)
-    middle = [Heading(_FIT), _rates(subject), *against]
+    memory, markov = _markov(subject)
+    middle = [Heading(_FIT), _rates(subject), *against, *memory]
     if diagnostics is None:
         text = "Nothing was sampled, so there is no convergence or prior to check."
         source = Finding("Intervals", "caution", fit.verdict)
-        return Section("Fit checks", [text, *middle]), [source, reproduced]
+        return Section("Fit checks", [text, *middle]), [source, reproduced, *markov]
     priors, influence = _priors(subject)
     blocks = [fit.verdict, _convergence(diagnostics), *middle, Heading("Priors"), *priors]
     converged = Finding("Convergence", "pass" if fit.converged else "fail", fit.verdict)
-    return Section("Fit checks", blocks), [converged, reproduced, influence]
+    return Section("Fit checks", blocks), [converged, reproduced, *markov, influence]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayes_ltc.data.columns import column_of
 from bayes_ltc.data.conform import conform
@@ -103,6 +104,13 @@ def _counts_by(given: Counts, model: MultiState, by: Sequence[str]) -> Counts:
     return Counts(table.assign(**{name: column_of(placed, name) for name in extra}), counts.info)
 
 
+def on_a_clock(model: MultiState, visits: pd.DataFrame) -> MultiState:
+    """A model fitted without calendar years gets yearly periods, if these visits have years."""
+    if "year" in visits and (model.origin is None or model.period is None):
+        return model.replace(origin=math.floor(visits["year"].min()), period=1)
+    return model
+
+
 def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
     """Data as the fit's likelihood sees them: episodes, or a midpoint model's panel, as counts.
 
@@ -125,8 +133,7 @@ def in_terms_of(fit: Fit, data: Data, by: Sequence[str] = ()) -> Seen:
     if model.variant == "frailty" and data.table["year"].min() < (model.origin or 0) - 1e-9:
         raise InputError(f"the data begin before the frailty starts, in {model.origin:g}")
     if isinstance(data, Panel) and model.likelihood == "midpoint":
-        if "year" in data.table and (model.origin is None or model.period is None):
-            model = model.replace(origin=math.floor(data.table["year"].min()), period=1)
+        model = on_a_clock(model, data.table)
         counts = midpoint_counts(data, model)
         return conform_bands(counts, model) if model.standard else counts
     return data

@@ -1,11 +1,13 @@
 """What a fit expects of a panel: each person's log-likelihood, and changes between visits."""
 
+import dataclasses
 import math
 
 import numpy as np
 import pandas as pd
 
 from bayes_ltc.comparison.cell_predictions import Cells, continued
+from bayes_ltc.comparison.evidence import on_a_clock
 from bayes_ltc.comparison.outcomes import Outcomes, joined, over_draws
 from bayes_ltc.data.labels import deaths
 from bayes_ltc.data.midpoint import midpoint_counts
@@ -69,9 +71,7 @@ def _as_people(starts: pd.DataFrame, ends: pd.DataFrame) -> Panel:
 
 def _watched_moves(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
     """The stays that begin at these rows were seen throughout, so they are counts and exposures."""
-    model, starts = fit.multi_state(), table.iloc[rows]
-    if "year" in table and (model.origin is None or model.period is None):
-        model = model.replace(origin=math.floor(table["year"].min()), period=1)
+    model, starts = on_a_clock(fit.multi_state(), table), table.iloc[rows]
     cells = Cells(fit, midpoint_counts(_as_people(starts, table.iloc[rows + 1]), model)).outcomes()
     weight = scaled(starts["weight"].to_numpy(float)) if "weight" in table else np.ones(1)
 
@@ -99,8 +99,8 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     yardstick. Deaths are set against the hazard lived through, -log P(alive | last state), and
     other changes against their chance given survival to the visit. Both are unbiased.
     """
-    model = fit.multi_state()
-    live = model.live_states
+    model = on_a_clock(fit.multi_state(), table)
+    fit, live = dataclasses.replace(fit, model=model), model.live_states
     begun = rows[table["state"].iloc[rows].isin(live).to_numpy()]
     starts, ends = table.iloc[begun], table.iloc[begun + 1]
     alike = _as_people(starts, ends.assign(state=ALIVE)).table
@@ -134,10 +134,8 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     if "age" in labels:
         labels = labels.assign(age=labels["age"] // 1)
     if clock_of(labels) == "year":
-        years = labels["year"].to_numpy()
-        on_clock = model.origin is not None and model.period is not None
-        periods = period_start(model, period_index(model, years)) if on_clock else years // 1
-        labels = labels.assign(year=periods)
+        periods = period_index(model, labels["year"].to_numpy())
+        labels = labels.assign(year=period_start(model, periods))
     names = np.array([*live, EITHER.join(model.dead_states)])
     labels = labels.iloc[interval].assign(
         **{"from": names[source[interval]], "to": names[np.append(to, 0 * dying + len(live))]}

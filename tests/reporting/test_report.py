@@ -129,6 +129,7 @@ def test_a_panel_is_checked_if_it_is_at_hand(panel_fit, write):
     assert without.statuses["Fit to the data"] == without.statuses["Cross-check"] == "not run"
     given = write(moved, data=bl.example("synthetic-panel"), **options)
     assert "not run" not in given.statuses.values()
+    assert (without.statuses["Markov check"], given.statuses["Markov check"]) == ("not run", "pass")
 
 
 def test_other_fits_are_ranked_and_priced(hrs_fit, write):

@@ -7,6 +7,7 @@ import pandas as pd
 from bayes_ltc.comparison.evidence import stored_cells
 from bayes_ltc.crosscheck.leecarter.beside_posterior import lee_carter_sides
 from bayes_ltc.crosscheck.multistate.beside_posterior import MultiStateSides
+from bayes_ltc.crosscheck.multistate.maximum_likelihood import NO_HIDDEN_STATES
 from bayes_ltc.crosscheck.side_by_side import Sides
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
@@ -66,6 +67,8 @@ def _data_of(fit: Fit, data: Data | None) -> Data:
         raise InputError(
             "a cross-check needs a fit to data; for a published set use check_published()"
         )
+    if not isinstance(fit.model, LeeCarter) and fit.model.hidden:
+        raise InputError(NO_HIDDEN_STATES)
     if data is not None:
         if getattr(data, "digest", None) != fit.record.digest:
             raise InputError(

@@ -105,7 +105,9 @@ class _Truth:
             cells["age"] = cells["age"].clip(lower=model.standard.ages[0])
         bands, rates = self.unfolded.bands, self.rates(cells)
         rates[:, bands.edges.target[bands.transition] >= bands.live] = 0.0
-        healthy = np.full(count, model.live_states.index(model.healthy_state))
+        # If health has phases, lives begin in the later, long one.
+        phases = np.flatnonzero(self.unfolded.state == model.states.index(model.healthy_state))
+        healthy = np.full(count, phases[-1])
         itinerary = np.column_stack([np.zeros(count, int), np.ones(count, int), np.arange(count)])
         run_in = np.zeros(1, int), np.full(1, _RUN_IN_YEARS / 2)
         return walk(rng, rates, bands, healthy, np.zeros(count), itinerary, *run_in)

@@ -21,7 +21,7 @@ _NEW_IN_2 = {
     *("doubts", "factors", "duration_months", "qualifying_months", "episodes"),
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
     *("shareable", "stays", "policies", "claims", "standard", "standard_width", "unadjusted"),
-    "doubtful_standard",
+    *("doubtful_standard", "misreport", "true_at_entry", "phases"),
 }
 
 
@@ -100,7 +100,9 @@ def read(path: str | Path) -> tuple[Model, xr.DataTree, Record]:
             )
         model = model_from(json.loads(tree.attrs[_MODEL]))
         record = Record.from_dict(json.loads(tree.attrs[_RECORD]))
-        needed = model.parameters if isinstance(model, MultiState) else ("mortality_index",)
+        needed = ["mortality_index"]
+        if isinstance(model, MultiState):
+            needed = [*model.parameters, *dict.fromkeys(each.variable for each in model.hidden)]
         if lacking := [name for name in needed if name not in tree["posterior"]]:
             raise InputError(f"it has no draws of {listing(lacking)}")
     except KeyError as error:

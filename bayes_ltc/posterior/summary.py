@@ -10,9 +10,11 @@ import xarray as xr
 from cachetools import LRUCache, cached
 
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.hidden import AT_ENTRY, MISREPORT, SETTLING, SHORT_STAY
 from bayes_ltc.spec.states import ends
 
 STATISTICS = ["mean", "sd", "lower", "median", "upper"]
+_MOVES, _STATES = (f"{MISREPORT}_of", f"{SHORT_STAY}_of"), (f"{SETTLING}_of", f"{AT_ENTRY}_of")
 _BATCHES = 20
 _AT_ONCE = 4_000_000
 """Numbers summarised at a time, since the statistics copy them several times over."""
@@ -132,8 +134,10 @@ def parameter_table(posterior: xr.Dataset, interval: float, *, diagnose: bool) -
         labels, values = _flatten(variable)
         for column in list(labels):
             kind = str(column).rpartition("_")[2]
-            if str(column).startswith("transition"):
+            if str(column).startswith("transition") or column in _MOVES:
                 labels[["from", "to"]] = [ends(text) for text in labels.pop(column)]
+            elif column in _STATES:
+                labels["from"] = labels.pop(column)
             elif kind in ("period", "year", "age"):
                 labels["age" if kind == "age" else "year"] = labels.pop(column)
         parts.append(labels.assign(parameter=name))

@@ -42,7 +42,7 @@ def _individual_variance(future: Future, holdings: list[Holding]) -> float:
 def _doubt_new_claims(future: Future, holdings: list[Holding]) -> None:
     """With duration an old claim can be worth twice a new one, so its age must not be a default."""
     graph = future.graph
-    timed = {state for state in graph.disabled if len(graph.bands_of(state)) > 1}
+    timed = {state for state in graph.disabled if state in future.timed_states}
     if claims := sum(held.policies for held in holdings if str(held.life.state) in timed):
         doubt = (
             f"{claims:,.0f} policies on claim are valued as if just begun, though the fit's rates "

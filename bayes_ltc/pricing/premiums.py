@@ -160,7 +160,7 @@ def _reserve_rows(future: Future, life: Life, policy: Policy) -> dict[str, Start
         if policy.wait_once and wait:
             active = [(at, state) for at, state in states if state not in graph.disabled]
             rows |= {f"{state} with wait served": Start(at, waited=wait) for at, state in active}
-    edges = {Start(at, month) for at, state in states for month in graph.bands_of(state)}
+    edges = {Start(at, month) for at, _ in states for month in future.telling_months(at)}
     for at, months, *_ in sorted(edges | set(starts_of(future, life))):
         if months:
             rows[f"{graph.live_states[at]} for {months} month{'s' * (months > 1)}"] = Start(
@@ -181,8 +181,9 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
     xarray.Dataset
         ``reserve`` over (chain, draw, policy_year, in_state). ``D`` is a life that has just become
         disabled, and ``D on claim`` one that has just served the waiting period. Rows such as
-        ``D for 12 months`` are for each edge of the model's bands, and for the life's own
-        ``months_in_state``. With ``wait_once``, ``H with wait served`` is one that has recovered.
+        ``D for 12 months`` are for each edge of the model's bands, for a few months of a stay with
+        phases, and for the life's own ``months_in_state``.
+        With ``wait_once``, ``H with wait served`` is one that has recovered.
     """
     future = future_of(fit, basis)
     future.horizon = horizon_of([policy])

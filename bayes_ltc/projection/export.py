@@ -149,6 +149,9 @@ def _values(future: Future, chosen: Export, life: Life, cells: pd.DataFrame) -> 
     year = cells["year"].to_numpy() if chosen.years else np.full(len(age), life.year or 0)
     # Each cohort is followed from where it enters the table.
     elapsed = np.minimum(age - age.min(), year - year.min())
+    if not isinstance(future.fit.model, LeeCarter):
+        # A table has no date of issue, so its stress has held throughout every stay.
+        elapsed = np.full(len(age), MAX_AGE)
     draws = scenario_draws(future, chosen.scenarios) if chosen.scenarios else slice(None)
 
     def block(rows: slice) -> np.ndarray:

@@ -118,6 +118,16 @@ class Future(ABC):
         shares = enumerate(self.start_of(life))
         return {self.bands.stay(at, life.months_in_state): share for at, share in shares if share}
 
+    @property
+    def timed_states(self) -> list[str]:
+        """The states whose exits depend on the time spent in them."""
+        firsts = zip(self.graph.states, self.bands.firsts, strict=True)
+        return [state for state, months in firsts if len(months) > 1]
+
+    def telling_months(self, state: int) -> tuple[int, ...]:
+        """The durations at which to list a state's values."""
+        return self.bands.firsts[state]
+
     def stress_factors(self, years: int) -> np.ndarray:
         """The multiplier of each rate, as (policy year, transition)."""
         transitions = self.graph.transitions

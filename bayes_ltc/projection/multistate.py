@@ -12,12 +12,15 @@ from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.future import Future, Rates
+from bayes_ltc.projection.phases import Phases
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.factors import covariate_values
 from bayes_ltc.spec.lives import DEFAULT_MAX_AGE, Life
 from bayes_ltc.spec.multistate import INDICATOR
 from bayes_ltc.spec.rate_table import Cells
+
+_ROUND_MONTHS = (0, 3, 6, 12, 24, 60)
 
 
 class MultiStateFuture(Future):
@@ -30,6 +33,9 @@ class MultiStateFuture(Future):
             self.notes["The model has no death: every life is counted to its last age."] = None
         self.has_trend = self.model.variant != "static"
         self._frailty = fit.draws.frailty.T
+        self._phases = Phases(fit) if self.model.phases else None
+        if self._phases:
+            self.bands = self._phases.bands
 
     def complete(self, life: Life) -> Life:
         model = self.model
@@ -59,6 +65,22 @@ class MultiStateFuture(Future):
         self.check_reach(life, life.age + self.years_of(life))
         self.note_life(life)
         return life
+
+    def start_of(self, life: Life) -> np.ndarray:
+        start = super().start_of(life)
+        for state, share in zip(self.model.live_states, start, strict=True):
+            active = state in self.model.phases and state not in self.model.disabled
+            if active and share and not life.months_in_state:
+                doubt = (
+                    f"A life in {state} is taken to have just entered it, and so to be in its "
+                    "short-stay phase: for one that has been there long, give months_in_state."
+                )
+                self.doubts[doubt] = None
+        return start
+
+    def telling_months(self, state: int) -> tuple[int, ...]:
+        phased = self.model.states[state] in self.model.phases
+        return _ROUND_MONTHS if phased else super().telling_months(state)
 
     def check_reach(self, life: Life, last_age: int) -> None:
         # A table has its own rule for what lies beyond it, which `standard_rates` applies.
@@ -136,15 +158,29 @@ class MultiStateFuture(Future):
     def rates_at(
         self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
     ) -> Rates:
-        model, draws = self.model, self.fit.draws
+        if (phases := self._phases) is None:
+            return self._declared_rates(life, age, calendar, policy_year)
+        cells = np.stack([age, calendar, policy_year])[:, None]
+        earlier = (cells - np.arange(phases.years_back)[:, None]).reshape(3, -1)
+        earlier = np.maximum(earlier, [[0], [earlier[1].min()], [-1]])
+        rows, past = np.unique(earlier, axis=1, return_inverse=True)
+        long = self._declared_rates(life, rows[0], rows[1], rows[2].astype(int))
+        return lambda chunk: phases.rates(long(chunk), past.reshape(-1, len(age)), chunk)
+
+    def _declared_rates(
+        self, life: Life, age: np.ndarray, calendar: np.ndarray, policy_year: np.ndarray
+    ) -> Rates:
+        """The coefficients' rates: with phases, the long-stay ones. Policy year -1 is the past."""
+        model, draws, banded = self.model, self.fit.draws, self.bands.any and not self._phases
         own = {"duration_months": 0, **covariate_values(model, life.covariates)}
         cells = {"age": age, "sex": life.sex, "year": calendar, **own}
         design = design_matrix(model, cells, periods=self.trend_periods(calendar))
         given = self.standard_rates(cells)[:, :, None]
         factors = self.stress_factors(policy_year.max() + 1)[policy_year]
+        factors[policy_year < 0] = 1.0
         frailty, by_band = None, self.band_factors
         if model.variant == "frailty":
-            periods = period_index(model, calendar)
+            periods = np.maximum(period_index(model, calendar), 1)
             frailty = self.frailty(periods.max())[periods - 1]
 
         def rates(chunk: slice) -> np.ndarray:
@@ -155,7 +191,7 @@ class MultiStateFuture(Future):
             np.exp(np.minimum(values, math.log(MAX_RATE), out=values), out=values)
             if self.basis.stress:
                 np.minimum(values * factors[:, :, None], MAX_RATE, out=values)
-            if self.bands.any:
+            if banded:
                 by_column = values.take(self.bands.transition, axis=1)
                 values = np.minimum(by_column * by_band[:, chunk], MAX_RATE, out=by_column)
             if model.standard:

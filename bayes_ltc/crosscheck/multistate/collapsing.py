@@ -71,8 +71,8 @@ def collapse(
     model = fit.multi_state("collapsing to three states")
     if not model.disabled or not len(ages):
         raise InputError("collapsing needs a model with disabled states, and at least one age")
-    if model.timed_states or model.qualifying_months:
-        raise InputError("collapsing needs a Markov fit, without duration_months or a wait")
+    if model.timed_states or model.qualifying_months or model.phases:
+        raise InputError("collapsing needs a Markov fit, without duration_months, phases or a wait")
     future, rows = MultiStateFuture(fit.thin(_DRAWS), Basis()), []
     for sex in fit.record.sexes or (("female", "male") if model.uses("sex") else (None,)):
         for age in ages:

@@ -24,6 +24,7 @@ from bayes_ltc.inference.multistate.resolve import period_count, resolve
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
 
+NO_HIDDEN_STATES = "the classical estimators do not allow for misreport or phases"
 _LOOSE = 1000.0
 """The SD, in units, of a penalty too weak to move an estimate that exists. It keeps finite one
 that does not, such as the log rate of a transition that was never seen."""
@@ -52,6 +53,8 @@ class Search:
     ) -> None:
         if not isinstance(model, MultiState):
             raise InputError("this takes a multi-state model; see also classical_lee_carter()")
+        if model.hidden:
+            raise InputError(NO_HIDDEN_STATES)
         self.model, self.data = resolve(model, data)
         self.terms = Terms(self.model, period_count(self.model, self.data))
         self.likelihood: Objective

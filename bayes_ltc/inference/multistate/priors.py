@@ -17,6 +17,7 @@ from bayes_ltc.posterior.fit import Fit, doubts_of_standard
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
 from bayes_ltc.spec.errors import InputError, listing, warn
+from bayes_ltc.spec.hidden import SETTLING, SHORT_STAY
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.priors import Normal
@@ -92,7 +93,8 @@ def credibility(
     year
         The year whose rates are the standard; by default the fit's last observed period.
     settings
-        Changes to the model. The variant is static unless you say otherwise.
+        Changes to the model. The variant is static unless you say otherwise. A standard's
+        ``phases`` are kept, with priors of the same width, and its ``misreport`` is not.
     """
     source = fit.multi_state("credibility")
     if not width > 0:
@@ -112,7 +114,14 @@ def credibility(
     kept = source.parameters if variant == source.variant else None
     ties = [tie for tie in source.ties if kept or tie.term not in ("trend", "loading")]
     changes: dict[str, Any] = {"variant": variant, "priors": {}, "ties": ties, "origin": None}
-    model = source.replace(**(changes | {"unadjusted": ()} | settings))
+    # Wrong answers belong to the standard's survey, not to its rates.
+    changes |= {"unadjusted": (), "misreport": (), "true_at_entry": False}
+    model = source.replace(**(changes | settings))
+    if model.phases != source.phases:
+        raise InputError(
+            f"the standard has phases in {listing(source.phases) or 'no state'}, so the model must "
+            "too: a long-stay phase's rates are no guide to a whole state's, nor the reverse"
+        )
     if model.qualifying_months != source.qualifying_months:
         raise InputError(
             f"the standard has qualifying_months {source.qualifying_months}, so the model must "
@@ -136,5 +145,9 @@ def credibility(
             priors[f"{term}[{transition}]"] = Normal(
                 mean=mean * per_period, sd=width * model.unit_of(term)
             )
+    for each in source.hidden:
+        if each.variable in (SHORT_STAY, SETTLING):
+            logs = np.log(fit.posterior[each.variable].loc[:, :, each.key].to_numpy())
+            priors[each.label] = Normal(mean=logs.mean(), sd=width)
     own = {name: p for name, p in priors.items() if name.partition("[")[0] not in model.priors}
     return model.replace(priors=own | model.priors)

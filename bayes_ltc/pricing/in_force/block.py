@@ -113,9 +113,11 @@ def block_of(future: Future, in_force: InForce, max_age: int | None = None) -> B
     covers, contract = _covers(future, in_force), table["contract"].to_numpy(int)
     labels, names = pd.factorize(table["state"])
     state = np.array([graph.live_states.index(graph.live_state(n)) for n in names], int)[labels]
-    timed = [s for s in graph.live_states if s not in graph.disabled and len(graph.bands_of(s)) > 1]
+    timed = [state for state in future.timed_states if state not in graph.disabled]
     if set(timed) & set(names):
-        future.notes[f"Lives in {listing(timed)} are taken to have just entered it."] = None
+        # With phases, that gives every active life the risks of one that has just recovered.
+        cautions = future.doubts if future.fit.multi_state().phases else future.notes
+        cautions[f"Lives in {listing(timed)} are taken to have just entered it."] = None
 
     def column(name: str, otherwise: np.ndarray | float = 1.0) -> np.ndarray:
         return table[name].to_numpy(float) if name in table else otherwise * np.ones(len(table))

@@ -94,6 +94,8 @@ def _against_data(
     fit: Fit, data: Data | None, months: int
 ) -> tuple[list[Callable[[Axes], None]], list]:
     model, found, stays = fit.multi_state("continuance"), _dated(fit, data), None
+    if model.phases and data is not None:
+        raise InputError("a fit with phases is not drawn against dated stays: give lives, not data")
     if isinstance(found, Episodes):
         stays = conform_episodes(found, model).table
         states = model.disabled or model.live_states

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_ltc.crosscheck.agreement import Agreement, cross_check
+from bayes_ltc.crosscheck.multistate.maximum_likelihood import NO_HIDDEN_STATES
 from bayes_ltc.reporting.blocks import Block, Bullets, Finding, Judged, Section, Table
 from bayes_ltc.reporting.labels import readable, transition_name
 from bayes_ltc.reporting.numbers import fixed, leading_decimals
@@ -49,6 +50,8 @@ def _largest(agreement: Agreement) -> list[Block]:
 
 
 def _fitted(subject: Subject) -> Judged:
+    if getattr(subject.fit.model, "hidden", ()):
+        return _not_run(f"{NO_HIDDEN_STATES.capitalize()}.")
     if subject.needs_panel:
         return _not_run(NO_PANEL)
     try:

@@ -90,6 +90,12 @@ def test_the_example_is_marked_synthetic(printed):
     assert set(printed("example:synthetic-in-force")["warning"]) == {"synthetic data"}
 
 
+def test_model_points_give_their_error(cli, block):
+    words = ["value", "published:li-2017/frailty", block, "--date", DATE, "--draws", 4]
+    assert "against exact values for 8 of the policies" in cli(*words, "--no-exact").stderr
+    assert "against exact values" not in cli(*words).stderr
+
+
 def test_unused_columns_are_named(cli, saved):
     done = cli("value", FIT, saved(f"{HEAD},COLA,Agent\n{SOUND},3,Kim\n"), "--date", DATE)
     assert "may be the policies' inflation" in done.stderr

@@ -1,11 +1,13 @@
 """The report of a block in force."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 import bayes_ltc as bl
 from bayes_ltc.datasets.in_force import DATE, extract
-from bayes_ltc.reporting.valuation.method import rerun
+from bayes_ltc.reporting.valuation.method import method, rerun
 from bayes_ltc.reporting.valuation.runs import Valued
 
 TERMS = {"lapse_rate": [0.04, 0.01], "utilisation": 0.8}
@@ -24,7 +26,8 @@ def block(tmp_path_factory):
 @pytest.fixture(scope="module")
 def valued(block):
     fit = bl.published("li-2017", "frailty", draws=20)
-    return lambda **more: bl.value(fit, block, DATE, **{"by": "region", "terms": TERMS} | more)
+    usual = bl.value(fit, block, DATE, **(settings := {"by": "region", "terms": TERMS}))
+    return lambda **more: bl.value(fit, block, DATE, **settings | more) if more else usual
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +73,21 @@ def test_a_stress_is_the_valuation_on_that_basis(page, valued, name, change):
     np.testing.assert_allclose(shown, valued(**change).policies["reserve"])
 
 
+def test_a_stress_s_value_at_risk_is_near_that_of_its_own_simulation(page, valued):
+    shown = page.sheet("Value at risk").query("quantity == 'liability'").groupby("stress")["sd"]
+    own = bl.risk_measures(valued(stress="longevity")).query("quantity == 'liability'")["sd"]
+    assert shown.first()["Longevity"] == pytest.approx(own.iloc[0], rel=0.03)
+    assert shown.first()["Longevity"] > 1.05 * shown.first()["Base"]
+
+
+def test_the_method_says_whether_model_points_were_used(page, valued):
+    assert "Each policy is projected in every draw" in page.text
+    scaled = Valued(valued(exact=False))
+    assert "against exact values for 12 of the policies in 20 draws" in str(method(scaled))
+    assert "exact=False" in str(rerun(scaled).blocks[-1])
+    assert all(each.approximation for *_, each in islice(scaled.revalued(), 2))
+
+
 def test_terms_are_in_words_and_text_stays_text(page):
     assert "4%, 1% by policy year, the last for ever" in page.text
     assert "80% of the benefit" in page.text
@@ -109,7 +127,7 @@ def test_the_digest_tells_terms_apart(valued):
     def record(result):
         return rerun(Valued(result)).blocks[0].shown.to_csv()
 
-    assert record(valued()) == record(valued())
+    assert record(valued()) == record(valued(terms=TERMS))
     assert record(valued()) != record(valued(terms=TERMS | {"lapse_rate": 0.02}))
 
 

@@ -29,7 +29,7 @@ STATISTICS = (
     *("benefits_lower", "benefits_upper", "premiums_lower", "premiums_upper"),
 )
 _BATCH_NUMBERS, _TOTAL_NUMBERS = 500_000, 10_000_000
-_EXACT_WORK = 2e10
+_EXACT_WORK = 4e10
 """A block is small up to this `OwnDates.work`: about ten seconds of one core."""
 
 

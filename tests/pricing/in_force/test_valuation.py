@@ -49,5 +49,18 @@ def test_on_an_anniversary_every_draw_equals_reserves(fit, terms):
     starts = {"H": {"state": "H"}, "D": {"state": "D", "claim_date": DATE}}
     if fit is BANDED:
         starts["D for 12 months"] = {"state": "D", "claim_date": "2025-01-01"}
-    found = valued(fit, *(row | start for start in starts.values()), terms=terms, by="id")
-    close(found.groups["reserve"], expected.sel(in_state=list(starts)))
+    rows = [row | start for start in starts.values()]
+    expected = expected.sel(in_state=list(starts))
+    close(valued(fit, *rows, terms=terms, by="id").groups["reserve"], expected)
+    # Beside a policy between anniversaries, they are projected without model points.
+    rows.append(rows[0] | {"issue_date": "2006-02-03"})
+    close(valued(fit, *rows, terms=terms, by="id").groups["reserve"][..., :-1], expected)
+
+
+def test_draws_beyond_one_set_of_lanes_keep_their_order():
+    fit = bl.published("li-2017", "frailty", draws=70)
+    row = {"monthly_benefit": 3000, "state": "H"}
+    found = valued(fit, row, row | {"birth_date": "1926-02-03"}, by="id")
+    expected = bl.reserves(fit, bl.Life(age=60, sex="female", year=2006), bl.LTC())["reserve"]
+    close(found.groups["reserve"][..., 0], expected.sel(policy_year=20, in_state="H"))
+    close(found.cash_flows["present_value"].sum("year"), found["reserve"])

@@ -19,6 +19,7 @@ from bayes_ltc.reporting.style import Drawing
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.errors import InputError, unknown
+from bayes_ltc.spec.hidden import SHORT_STAY
 from bayes_ltc.spec.limits import MAX_HORIZON_YEARS, check_limit
 
 _DRAWS = 1000
@@ -57,7 +58,10 @@ def _observed(counts: Counts, by: str) -> pd.DataFrame:
 
 
 def fitted_rates(fit: Fit, cells: pd.DataFrame, transition: str) -> np.ndarray:
-    """Expected events over exposure in each ``group`` of cells, as (draw, group)."""
+    """Expected events over exposure in each ``group`` of cells, as (draw, group).
+
+    The exits from a state with phases are those of its long stays.
+    """
     model, draws = fit.multi_state(), fit.draws
     place = model.transitions.index(transition)
     absent = {name: centres(model).get(name, 0.0) for name in model.covariates if name not in cells}
@@ -96,8 +100,9 @@ def rates(fit: Fit, by: str = "age") -> Drawing:
     cells = _observed(counts, by) if isinstance(counts, Counts) else _grid(fit, by)
     sexes = [sex for sex in _SEXES if (cells["sex"] == sex).any()]
 
-    def panel(transition: str, axes: Axes) -> None:
-        axes.set(title=transition_name(transition), ylabel="Rate a year (log scale)")
+    def panel(transition: str, phase: str, axes: Axes) -> None:
+        title = transition_name(transition) + f", {phase} stays" * bool(phase)
+        axes.set(title=title, ylabel="Rate a year (log scale)")
         own = cells[cells["transition"] == transition]
         if own.empty:
             axes.text(0.5, 0.5, "No exposure", ha="center", transform=axes.transAxes)
@@ -110,8 +115,11 @@ def rates(fit: Fit, by: str = "age") -> Drawing:
             if by in part:
                 weighted = (part[by] * part["exposure"]).groupby(part["group"]).sum()
                 x = (weighted / part.groupby("group")["exposure"].sum()).to_numpy()
-            style.band(axes, x, fitted_rates(few, part, transition), number)
-            if counts is not None:
+            fitted = fitted_rates(few, part, transition)
+            if phase == "short":
+                fitted *= few.posterior[SHORT_STAY].loc[:, :, transition].to_numpy().reshape(-1, 1)
+            style.band(axes, x, fitted, number)
+            if counts is not None and not phase:
                 _crude_points(axes, part, x, number)
         style.log_scale(axes)
         if by in cells:
@@ -128,7 +136,12 @@ def rates(fit: Fit, by: str = "age") -> Drawing:
         key.append(style.point_key(f"{crude}, 95% interval"))
         if (cells.groupby(["transition", "sex", "group"])["count"].sum() == 0).any():
             key.append(style.point_key("No events: upper limit", "v"))
-    return Drawing([partial(panel, each) for each in model.transitions], key, fit.flag, 2.4)
+    panels = [
+        partial(panel, transition, phase)
+        for transition, (source, _) in zip(model.transitions, model.pairs, strict=True)
+        for phase in (("short", "long") if source in model.phases else ("",))
+    ]
+    return Drawing(panels, key, fit.flag, 2.4)
 
 
 def check_years_ahead(years: int) -> None:

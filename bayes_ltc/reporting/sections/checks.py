@@ -65,6 +65,10 @@ def _rates(subject: Subject) -> Picture:
             "Fitted rates, and crude ones that date each change midway between visits. Those miss "
             "spells that begin and end between visits, so the two are not expected to agree."
         )
+    if model.misreport and fit.cells is not None:
+        caption += " The crude rates also count wrong answers as moves; the fitted ones do not."
+    if model.phases:
+        caption += " Each phase has its own rates, and no crude ones, since it is never seen."
     if fit.cells is None and model.timed_states:
         caption += f" Those that depend on duration are for month {REFERENCE_MONTH} of a stay."
     if model.covariates and not subject.published and stored_cells(fit) is None:

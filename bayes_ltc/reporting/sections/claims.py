@@ -15,9 +15,10 @@ _SHOWN = (6, 12, 24, 60)
 def length_of_claims(subject: Subject) -> list[Block]:
     fit, cells = subject.fit, subject.fit.cells
     observed = isinstance(cells, Counts) and "duration_months" in cells.table
-    if not any(observed or len(subject.graph.bands_of(s)) > 1 for s in subject.graph.disabled):
+    graph, phases = subject.graph, getattr(fit.model, "phases", ())
+    if not any(observed or s in phases or len(graph.bands_of(s)) > 1 for s in graph.disabled):
         return []
-    state = subject.graph.disabled[0]
+    state = graph.disabled[0]
     lives = [life.replace(state=state, months_in_state=0) for life in subject.featured]
     result = subject.noted(continuance(fit, lives, months=_MONTHS, **subject.settings))
     table = subject.summary(result)

@@ -3,6 +3,7 @@
 from bayes_ltc.projection.trend import trend_in_words
 from bayes_ltc.reporting.blocks import Bullets, Section
 from bayes_ltc.reporting.report_inputs import Subject
+from bayes_ltc.reporting.sections.hidden_states import hidden_limits
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.multistate import MultiState
 
@@ -33,11 +34,12 @@ def _multi_state(subject: Subject, model: MultiState) -> list[str]:
                 else "."
             )
         )
-    if len(model.live_states) > 1 and not timed:
+    found += hidden_limits(model)
+    if len(model.live_states) > 1 and not timed and not model.phases:
         found.append(
             "Rates depend on the present state, not on the time spent in it. If recovery or death "
             "is likelier early in a spell, claim lengths and reserves on claim are misstated. "
-            "With dated claims, the setting duration_months allows for that."
+            "To allow for that, set duration_months for dated claims, or phases for a panel."
         )
     ages, last = subject.fit.record.ages, subject.last_age
     if ages and last - 1 > ages[1] and "age" in model.variables:

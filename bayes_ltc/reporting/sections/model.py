@@ -17,6 +17,7 @@ from bayes_ltc.reporting.policy_wording import (
     stress_in_words,
 )
 from bayes_ltc.reporting.report_inputs import Subject
+from bayes_ltc.reporting.sections.hidden_states import hidden_estimates, hidden_text
 from bayes_ltc.reporting.tables import facts, grid
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.durations import REFERENCE_MONTH
@@ -100,7 +101,7 @@ def multi_state_text(subject: Subject, model: MultiState) -> list[Block]:
             if model.likelihood == "exact"
             else f"Transitions are dated midway between visits. {likelihood}"
         )
-    return [f"{text} {likelihood}", *_adjustment(subject, model)]
+    return [f"{text} {likelihood}", *hidden_text(model), *_adjustment(subject, model)]
 
 
 def _adjustment(subject: Subject, model: MultiState) -> list[Block]:
@@ -165,6 +166,7 @@ def _coefficients(subject: Subject, model: MultiState) -> list[Block]:
     note = f"For the log of {'the adjustment' if model.standard else 'annual rates'}"
     note += ", with age in years from 0"
     note += "." if model.variant == "static" else " and the trend by period."
+    note += "".join(f" Exits from {state} are those of long stays." for state in model.phases)
     note += "" if subject.published else " Means above 95% intervals."
     if model.variant == "frailty" and not subject.published:
         note += (
@@ -260,4 +262,5 @@ def model_and_basis(subject: Subject) -> Section:
     else:
         priors = [] if subject.published else [_multi_state_priors(declared)]
         blocks = [*multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]
+        blocks += hidden_estimates(subject, declared)
     return Section("Model, priors and basis", [*blocks, _basis(subject)])

@@ -21,7 +21,7 @@ def refuse_visits(data: object, model: MultiState) -> None:
         if model.likelihood == "exact":
             raise InputError(
                 "a panel's exact likelihood cannot take a table of rates: give counts or episodes. "
-                "Dating each change midway between visits understates disability, but allows a "
+                "Dating each change midway between visits misses short spells, but allows a "
                 "fit: add --likelihood midpoint (likelihood='midpoint' in Python)"
             )
     setting = BAND if model.duration_months else "qualifying_months"

@@ -16,6 +16,7 @@ from bayes_ltc.datasets.insurer import insurer, insurer_files
 from bayes_ltc.datasets.national import synthetic_surfaces
 from bayes_ltc.datasets.synthetic import simulate_counts, simulate_panel
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.midpoint_caution import MIDWAY
 from bayes_ltc.posterior.published import published
 from bayes_ltc.readers.counts import read_counts
 from bayes_ltc.readers.sources import load_source
@@ -33,9 +34,7 @@ def _hrs() -> Counts:
         counts = read_counts(path)
     info = counts.info.replace(
         credit="Health and Retirement Study: Fong, Shao and Sherris (2015), Table 1",
-        notes=(
-            "The counts date transitions midway between interviews, which understates disability.",
-        ),
+        notes=(MIDWAY,),
     )
     return Counts(counts.table, info)
 

@@ -12,6 +12,7 @@ from bayes_ltc.data.info import DataInfo
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import Draws, label_draws
 from bayes_ltc.posterior.fit import Fit, load
+from bayes_ltc.posterior.midpoint_caution import MIDWAY
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.spec.errors import InputError, unknown
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
@@ -20,9 +21,6 @@ from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.rate_files import TABLE, split_name
 
 _ORIGIN = 1998
-_MIDPOINT = (
-    "These estimates date transitions midway between interviews, which understates disability."
-)
 _INFERRED = "The source gives no time origin; 1998 is inferred from its results."
 
 
@@ -32,7 +30,7 @@ class _Source(NamedTuple):
     period: int
     frailty: tuple[float, ...]  # The printed mean of each observed period, or 0.
     youngest: int = 50
-    notes: tuple[str, ...] = (_MIDPOINT,)
+    notes: tuple[str, ...] = (MIDWAY,)
 
 
 _SHERRIS_WEI, _FU = "Sherris and Wei (2021)", "Fu, Sherris, Xu and Li (2018)"
@@ -48,10 +46,10 @@ SETS = {
         f"{_SHERRIS_WEI}, Table 15", "three-state", 2, (0.0,) * 8
     ),
     "fu-2018-china": _Source(
-        f"{_FU}, Table 1", "three-state", 1, (0.0,) * 14, 65, (_MIDPOINT, _INFERRED)
+        f"{_FU}, Table 1", "three-state", 1, (0.0,) * 14, 65, (MIDWAY, _INFERRED)
     ),
     "fu-2018-usa": _Source(
-        f"{_FU}, Table 2", "three-state", 1, (0.0,) * 14, 50, (_MIDPOINT, _INFERRED)
+        f"{_FU}, Table 2", "three-state", 1, (0.0,) * 14, 50, (MIDWAY, _INFERRED)
     ),
     # Printed for sex - 0.5 and (age - 80) / 100; stored on the raw scale like the others.
     "fong-2015-robinson": _Source(

@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.surfaces import Surfaces
+from bayes_ltc.posterior.midpoint_caution import reworded
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.models import Model, model_from
@@ -109,4 +110,5 @@ def read(path: str | Path) -> tuple[Model, xr.DataTree, Record]:
         raise InputError(f"cannot read the fit {path}: it lacks {error}") from None
     except ValueError as error:
         raise InputError(f"cannot read the fit {path}: {error}") from None
-    return model, tree, record
+    data = record.data.replace(notes=reworded(record.data.notes))
+    return model, tree, record.replace(data=data, notes=reworded(record.notes))

@@ -68,7 +68,7 @@ def test_the_first_screen_tells_of_a_poor_fit(hrs_report, frailty_report):
     # Log rates linear in age are too simple for the real counts, and made the synthetic ones.
     assert hrs_report.statuses["Fit to the data"] == "fail"
     assert "Before relying on these figures" in hrs_report.text
-    assert "understates disability" in hrs_report.text.partition("Data and exclusions")[0]
+    assert "misses short spells" in hrs_report.text.partition("Data and exclusions")[0]
     assert frailty_report.statuses["Fit to the data"] == "pass"
 
 

@@ -31,6 +31,7 @@ from bayes_ltc.inference.sampler.nuts import Declaration, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import label_draws
+from bayes_ltc.posterior.midpoint_caution import MIDWAY
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LTC
@@ -39,7 +40,6 @@ from bayes_ltc.spec.sampler import Sampler
 
 _FEW_LEVELS = 10
 _KINDS = {Counts: "counts", Panel: "panel", Episodes: "episodes"}
-_MIDWAY = "Transitions are dated midway between visits, which understates disability."
 _WEIGHTED = "Survey weights make this a pseudo-posterior, whose intervals are too narrow."
 
 
@@ -125,7 +125,7 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
     found = Doubts(model, used, cells)
     found.check_data(data)
     if isinstance(data, Panel) and isinstance(used, Counts):
-        found.tell(notes=[_MIDWAY])
+        found.tell(notes=[MIDWAY])
     if isinstance(data, Panel) and "weight" in data.table:
         found.tell(notes=[_WEIGHTED])
     *_, periods, panel, declaration, information = _prepared(

@@ -63,6 +63,8 @@ def run():
             "a policy's bound, worst": ends.max(),
             "the total's mean": abs(totals.mean()),
             "the total, worst draw": abs(totals).max(),
+            "a policy's mean, worst in the run's own check": valued.approximation.mean,
+            "a policy's bound, worst in the run's own check": valued.approximation.bound,
         }
         for measure, error in errors.items():
             yield row(f"Model points: {name}", measure, float(100 * error), "% of benefits")

@@ -38,9 +38,9 @@ class Approximation(NamedTuple):
         if self.mean <= _MEAN and self.bound <= _BOUND:
             return []
         return [
-            f"The draws differ too much for the quick method of model points: {self}. Policies "
-            "outside that sample may be further out. Give exact=True (--exact), which is slower; "
-            "fewer draws (--draws) shorten it."
+            f"Some policies' own figures are rough, since model points scale them to the draws: "
+            f"{self}. Policies outside that sample may be further out. Value those that matter, "
+            "such as the claims, with exact=True (--exact); fewer draws (--draws) make it quicker."
         ]
 
 

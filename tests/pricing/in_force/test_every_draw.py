@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import expm
 
 import bayes_ltc as bl
 from tests.made_up import fit_with, generator
@@ -32,6 +31,11 @@ POLICY |= {"monthly_benefit": 3000, "monthly_premium": 400, "inflation": 0.05}
 POLICY |= {"waiting_months": 3, "benefit_pool": 40_000, "utilisation": 0.7, "lapse_rate": 0.04}
 PAST = 16 / 31
 """Of the life's month, from 16 March."""
+
+
+def expm(matrix):
+    """SciPy's starts threads, and takes seconds on a busy machine."""
+    return np.linalg.matrix_power(np.eye(len(matrix)) + matrix / 2**24, 2**24)
 
 
 @cache

@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import bayes_ltc as bl
+from bayes_ltc.datasets.hidden_states import Unfolded
 from tests.made_up import constant_rates, fit_with, misreported, phased
 
 POLICY = bl.LTC(monthly_benefit=1, waiting_months=0)
@@ -134,3 +135,43 @@ def test_exported_rates_price_as_the_fit_does(tmp_path):
     for spent in (None, 0, 30):
         found = bl.price(table, woman(75, spent), POLICY)["ltc"].item()
         assert found == pytest.approx(exact_value(slower, 75, spent), rel=0.003)
+
+
+def test_simulated_lives_cost_what_the_price_says():
+    policy = bl.LTC(waiting_months=3, limit_months=24)
+    for life in (woman(70), woman(80, 5)):
+        paid = bl.simulate_lives(phased(), life, policy, histories=50_000)[
+            "present_value"
+        ].to_numpy()
+        error = paid.mean() - bl.price(phased(), life, policy)["ltc"].item()
+        assert abs(error) < 4 * paid.std() / np.sqrt(paid.size)
+
+
+@pytest.mark.parametrize("variant", ["trend", "frailty"])
+def test_several_states_may_have_phases_while_rates_move_with_time(variant):
+    plain = bl.published("sherris-wei-2021", variant).thin(1)
+    model = plain.model.replace(phases=dict.fromkeys(plain.model.disabled, 2))
+    sizes = {"settling": (0.6, 0.05), "short_stay": (2.0, 0.7), "at_entry": (0, 0)}
+    hidden = {
+        each.label: np.dot(sizes[each.variable], [1, n]) for n, each in enumerate(model.hidden)
+    }
+    fit = fit_with(model, *plain.draws, hidden=hidden, years=plain.record.years)
+    life = bl.Life(age=75, sex="male", state="D", months_in_state=12, year=2012, max_age=100)
+    found = bl.expectancy(fit, life)
+
+    # The long-stay rates are those of the same fit without phases, from a year earlier.
+    long = fit_with(plain.model, *plain.draws, years=plain.record.years)
+    rates = bl.project(long, life.replace(age=74, year=2011))["rate"].to_numpy()[0, 0]
+    graph = Unfolded(fit, 0)
+    matrices = np.zeros((len(rates), len(graph.state), len(graph.state)))
+    matrices[:, *np.transpose(graph.bands.pairs)] = graph.rates(rates)
+    matrices -= matrices.sum(axis=2)[..., None] * np.eye(len(graph.state))
+    stay = graph.state == model.states.index("D")
+    held, lived = np.zeros(len(stay)), 0
+    held[stay] = expm(matrices[0][stay][:, stay])[0]
+    held, live = held[: graph.bands.live] / held.sum(), slice(graph.bands.live)
+    for matrix in matrices[1:, live, live]:
+        held, before = held @ expm(matrix), held
+        lived += (held - before) @ np.linalg.inv(matrix)
+    for state, years in zip(model.live_states, np.bincount(graph.state[live], lived), strict=True):
+        assert found[f"years_in_{state}"].item() == pytest.approx(years, rel=0.003)

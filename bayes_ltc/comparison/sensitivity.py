@@ -16,12 +16,12 @@ from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
-from bayes_ltc.inference.multistate import likelihoods
 from bayes_ltc.inference.multistate.count_totals import events_by_period
-from bayes_ltc.inference.multistate.panel_grouping import panel_likelihood
-from bayes_ltc.inference.multistate.parameters import Parameters, centred
+from bayes_ltc.inference.multistate.panel_thinning import PanelLikelihood
+from bayes_ltc.inference.multistate.parameters import Parameters, panel_arguments
 from bayes_ltc.inference.multistate.resolve import period_count
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
 from bayes_ltc.posterior.summary import _flatten, parameter_table
 from bayes_ltc.projection.results import fingerprint
 from bayes_ltc.spec.errors import InputError, listing
@@ -52,19 +52,25 @@ def _free_values(spread: np.ndarray, placement: np.ndarray) -> np.ndarray:
 
 
 def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray:
-    """The likelihood that was sampled, which is cheap enough to take at every draw."""
+    """The likelihood as it was sampled, which is cheap enough to take at every draw."""
     model, sampler = fit.multi_state(), fit.record.sampler
-    periods, group = period_count(model, panel), bool(sampler and sampler.group_intervals)
+    periods, thin = period_count(model, panel), bool(sampler and sampler.group_intervals)
     events = events_by_period(model, midpoint_counts(panel, model, strict=False), periods)
-    sampled = panel_likelihood(model, panel, events, coefficients.mean(axis=0), group=group)[0]
-    draws = zip(*centred(model, fit.draws, periods), strict=True)
-    return np.array([likelihoods.panel_segments(*draw, *sampled)[0] for draw in draws])
+    likelihood = PanelLikelihood(model, panel, events)
+    draws = panel_arguments(model, fit.draws, fit.posterior, periods)
+    sampled = next(
+        each
+        for each, _ in likelihood.stand_ins(coefficients.mean(axis=0), thin=thin)
+        if (likelihood.error(each, *draws) or 0) <= MAX_GROUPING_ERROR
+    )
+    return np.array([sampled.total(*draw)[0] for draw in zip(*draws, strict=True)])
 
 
 def _multi_state(fit: Fit, data: Seen | None) -> _Part:
     model = fit.multi_state()
-    free = Parameters.of(model)
-    coefficients = _free_values(centred(model, fit.draws, 1)[0], free.placement)
+    free = Parameters.of(model).with_hidden()
+    slopes = panel_arguments(model, fit.draws, fit.posterior, 1)[0]
+    coefficients = _free_values(slopes, free.placement)
     prior = _normal(coefficients, free.mean, free.sd)
     if model.variant == "frailty":
         # Signs are oriented only when these priors are symmetric, so their density is unchanged.

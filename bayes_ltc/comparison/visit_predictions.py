@@ -15,7 +15,7 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visit_timing import visits_follow_changes
 from bayes_ltc.data.visits import clock_of, lasts, scaled, watched
 from bayes_ltc.inference.multistate.panel_intervals import Intervals
-from bayes_ltc.inference.multistate.parameters import centred
+from bayes_ltc.inference.multistate.parameters import panel_arguments
 from bayes_ltc.inference.multistate.resolve import period_count
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.posterior.fit import Fit
@@ -45,7 +45,9 @@ class People:
         intervals = Intervals(model, panel, periods)
         self.segments, self.person = intervals.in_full()
         self.ids = intervals.starts["id"].unique()
-        self.slopes, self.shocks = centred(model, continued(fit, periods), periods)
+        self.slopes, self.shocks = panel_arguments(
+            model, continued(fit, periods), fit.posterior, periods
+        )
 
     def under(self, chunk: slice, allowed: np.ndarray | None = None) -> np.ndarray:
         """Log-likelihoods as (person, draw), or as if every visit found an ``allowed`` state."""

@@ -16,7 +16,7 @@ from bayes_ltc.data.labels import (
 from bayes_ltc.data.visits import clock_of, firsts, lasts, people_of
 from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.multistate import MultiState
-from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.spec.states import ALIVE, EITHER, ends
 from bayes_ltc.tables.table import DROP_OPTION
 
 _MANY = 0.05
@@ -87,7 +87,10 @@ def _moves(table: pd.DataFrame, mask: np.ndarray) -> str:
 def _possible_paths(table: pd.DataFrame, model: MultiState, account: Account) -> pd.DataFrame:
     """Refuse people whose visits no path through the graph explains."""
     reach = reachable(model) | np.eye(len(model.states), dtype=bool)
-    possible, last = allowed_states(table["state"], model), lasts(table)
+    recorded, last = allowed_states(table["state"], model), lasts(table)
+    possible, doubted = recorded.copy(), ~(firsts(table) & model.true_at_entry)
+    for true, record in (map(model.states.index, ends(each)) for each in model.misreport):
+        possible[:, true] |= recorded[:, record] & doubted
     impossible = np.zeros(len(table), bool)
     rows = np.flatnonzero(firsts(table) & ~last) + 1
     while len(rows):
@@ -96,7 +99,7 @@ def _possible_paths(table: pd.DataFrame, model: MultiState, account: Account) ->
         rows = rows[~last[rows] & ~impossible[rows]] + 1
     remedy = (
         "No path through the model's transitions leads there from their earlier states. Correct "
-        "the states, or use a model that allows it"
+        "the states, or use a model that allows it, by a transition or by a misreport"
     )
     problem = f"impossible transition {_moves(table, impossible)}"
     return _sound(table, impossible, account, problem, remedy)
@@ -127,6 +130,12 @@ def _watched_stays(table: pd.DataFrame, model: MultiState, account: Account) -> 
     flagged |= throughout & closing
     if not (flagged & ~first).any():
         return table.drop(columns="watched")
+    if model.hidden:
+        raise InputError(
+            "misreport and phases are for states seen at visits, and exact dates a move for "
+            f"{people_of(table, flagged & ~first)}. With dated moves, fit episodes with "
+            "duration_months; or set exact to no on live rows"
+        )
     table = table.assign(state=state.mask(flagged & closing, state.shift()))
 
     allowed = allowed_states(table["state"], model)

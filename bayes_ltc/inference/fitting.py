@@ -52,13 +52,14 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     data
         Counts, a panel or episodes for a multi-state model; surfaces for Lee-Carter.
     progress
-        Show progress bars; by default in a terminal or a notebook.
+        Show progress bars; by default in a terminal or a notebook. Elsewhere a long fit prints its
+        progress and the time left, unless this is False.
     sampler
         ``seed``, ``draws``, ``chains`` and the other settings of `Sampler`.
     """
     settings = Sampler.from_dict(sampler)
-    if progress is None:
-        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
+    if progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        progress = True
     for doubt in (inherited := doubts_of_standard(model)):
         warn(doubt)
     if isinstance(model, MultiState):

@@ -1,8 +1,9 @@
 """The likelihood of states seen only at visits, with its gradient.
 
-A segment runs from a visit in a known state, through pieces of constant rates, to the next known
-state or the last visit. Its probability is a vector carried through each piece; the gradient
-retraces those steps. A block of segments goes side by side, and its n-th pieces make a level.
+A segment runs from a first visit or one in a known state, through pieces of constant rates, to the
+next known state or the last visit. Its probability is a vector carried through each piece, and
+multiplied at each visit by a mask: the chance of that record in each state. The gradient retraces
+those steps. A block of segments goes side by side, and its n-th pieces make a level.
 A watched segment is one stay seen throughout, which needs no vector. Those come last.
 """
 
@@ -18,11 +19,12 @@ from bayes_ltc.markov.lanes import (
     uniformise,
 )
 
-START, FIRST, PIECES, MOVE_ROW, TARGETS, WATCHED = range(6)
+START, FIRST, PIECES, MOVE_ROW, TARGETS, WATCHED, ENTRY_ROW = range(7)
 """The columns of ``segments``. One that ends in a dated move has the row of the rates then, and a
-bit in ``TARGETS`` for each state that the move may be to. Any other has row -1."""
+bit in ``TARGETS`` for each state that the move may be to. Any other has row -1. One whose first
+state is uncertain has minus that visit's mask as its ``START``, and that visit's row."""
 ROW, MASK = range(2)
-"""The columns of ``pieces``: the rates during a piece, and the states allowed at its end."""
+"""The columns of ``pieces``: the rates during a piece, and the mask at its end."""
 UNSEEN = 0
 """The mask of a piece that does not end at a visit."""
 
@@ -122,6 +124,22 @@ def _unload(
 
 
 @kernel
+def _tally(
+    level: int,
+    block: np.ndarray,
+    pieces: np.ndarray,
+    mass: np.ndarray,
+    adjoint: np.ndarray,
+    by_mask: np.ndarray,
+) -> None:
+    for lane in range(len(block)):
+        if level < block[lane, PIECES]:
+            mask = pieces[block[lane, FIRST] + level, MASK]
+            for i in range(len(mass)):
+                by_mask[mask, i] += mass[i, lane] * adjoint[i, lane]
+
+
+@kernel
 def _watched(
     segment: np.ndarray,
     weight: float,
@@ -152,24 +170,29 @@ def log_probabilities(
     rates: np.ndarray,
     edges: np.ndarray,
     masks: np.ndarray,
+    starts: np.ndarray,
     segments: np.ndarray,
     pieces: np.ndarray,
     years: np.ndarray,
     weights: np.ndarray,
     with_gradient: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each segment's log probability, and their weighted sum's gradient in the log rates.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each segment's log probability, and their weighted sum's gradients.
 
     ``rates`` is (row, transition), and ``edges`` has each transition's source over its target. A
-    segment that ends in a dated move has a density in time.
+    segment that ends in a dated move has a density in time. ``starts`` has each segment's chances
+    of the live states, or no rows if every start is known. The gradients are in the logs of
+    ``rates``, and then of ``masks`` and ``starts`` if there are ``starts``.
     """
     out, gradient = np.empty(len(segments)), np.zeros(rates.shape)
+    by_mask, by_start, hidden = np.zeros(masks.shape), np.zeros(starts.shape), len(starts) > 0
     between_visits = len(segments)
     while between_visits and segments[between_visits - 1, WATCHED]:
         between_visits -= 1
     for at in range(between_visits, len(segments)):
         out[at] = _watched(segments[at], weights[at], rates, edges, pieces, years, gradient)
-    states, most = _followed_states(edges[0], masks), segments[:, PIECES].max()
+    states = max(_followed_states(edges[0], masks), starts.shape[1])
+    most = segments[:, PIECES].max()
     hazards, slopes = np.empty((most, edges.shape[1], LANES)), np.empty((edges.shape[1], LANES))
     mass, staying = np.empty((most + 1, states, LANES)), np.empty((most, states, LANES))
     allowed, spare = np.empty((most, states, LANES)), np.empty((states, LANES))
@@ -180,7 +203,11 @@ def log_probabilities(
         levels = block[:, PIECES].max()
         mass[0] = 0.0
         for lane in range(len(block)):
-            mass[0, block[lane, START], lane] = 1.0
+            if hidden:
+                for i in range(starts.shape[1]):
+                    mass[0, i, lane] = starts[first + lane, i]
+            else:
+                mass[0, block[lane, START], lane] = 1.0
         for n in range(levels):
             _load(n, block, rates, pieces, years, masks, hazards[n], allowed[n])
             uniform[n], stiff[n] = uniformise(hazards[n], edges[0], staying[n], usual[n])
@@ -191,6 +218,8 @@ def log_probabilities(
             _observe(after, allowed[n])
         adjoint = _finish(block, mass[levels], rates, edges, weights[first:], out[first:], gradient)
         for n in range(levels - 1 if with_gradient else -1, -1, -1):
+            if hidden:
+                _tally(n, block, pieces, mass[n + 1], adjoint, by_mask)
             _observe(adjoint, allowed[n])
             own = hazards[n], usual[n], edges
             earlier = retreat(adjoint, uniform[n], staying[n], *own, terms[n, : order[n]], slopes)
@@ -198,4 +227,7 @@ def log_probabilities(
                 mend_stiff_lanes(mass[n], adjoint, *own, spare, earlier, slopes)
             _unload(n, block, pieces, hazards[n], slopes, gradient)
             adjoint = earlier
-    return out, gradient
+        for lane in range(len(block) * hidden):
+            for i in range(starts.shape[1]):
+                by_start[first + lane, i] = mass[0, i, lane] * adjoint[i, lane]
+    return out, gradient, by_mask, by_start

@@ -138,7 +138,7 @@ def test_risk_measures_say_that_they_are_run_off():
         ({"state": ["H", "H", "X", "H"]}, "rows .*unknown live state 'X'"),
         ({"monthly_premium": None}, "monthly_premium is missing"),
         ({"monthly_benefit": [1, None, 1, None]}, "monthly_benefit is missing"),
-        ({"premium": None}, "needs premium = level"),
+        ({"premium": "single"}, "needs premium = level"),
     ],
 )
 def test_bad_policies_name_their_rows(change, message):

@@ -41,7 +41,9 @@ def joined_model(model: LeeCarter, data: Any) -> pm.Model:
     return joined
 
 
-def sample_lee_carter(model: LeeCarter, data: Any, sampler: Sampler, progress: bool) -> Sampled:
+def sample_lee_carter(
+    model: LeeCarter, data: Any, sampler: Sampler, progress: bool | None
+) -> Sampled:
     """Each sex and surface has its own parameters, so each is sampled on its own."""
     posteriors, statistics, seconds = [], [], 0.0
     for sex, surface, curves in surfaces_of(model, data):

@@ -14,7 +14,7 @@ from bayes_ltc.inference.multistate.count_totals import (
     transition_of,
 )
 from bayes_ltc.inference.multistate.frailty_coordinates import Residuals, frailty_coordinates
-from bayes_ltc.inference.multistate.panel_intervals import Segments
+from bayes_ltc.inference.multistate.panel_segments import Segments
 from bayes_ltc.inference.multistate.parameters import Parameters
 from bayes_ltc.inference.sampler.kernels import negative_binomial
 from bayes_ltc.inference.sampler.nuts import Declaration, Start
@@ -28,10 +28,12 @@ def declare(
 ) -> Declaration:
     """log rate = terms @ coefficient + loading frailty(t), on centred terms.
 
+    The parameters of any hidden states give further rows of slopes, which the likelihood uses.
     ``guess`` and ``residuals``, from a fit without frailty, only help the sampler.
     """
     free, periods = Parameters.of(model), residuals.events.shape[1]
-    start: Start = {"coefficient": (guess, free.sd)}
+    whole, count = free.with_hidden(), len(free.mean)
+    start: Start = {"coefficient": (guess[:count], free.sd)}
     reparameterise, held = None, tuple[str, ...]()
 
     def prior(name: str, mean: Any, sd: Any) -> tuple[Any, Any]:
@@ -41,8 +43,15 @@ def declare(
         coefficient = pm.Normal(
             "coefficient", *prior("coefficient", free.mean, free.sd), dims="term"
         )
-        slopes = times(pm.Data("placement", free.placement), coefficient)
-        slopes = slopes.reshape((declared.dim_lengths["transition"], -1))
+        rows = declared.dim_lengths["transition"]
+        if model.hidden:
+            declared.add_coord("hidden_term", whole.labels[count:])
+            hidden_prior = prior("hidden", whole.mean[count:], whole.sd[count:])
+            hidden = pm.Normal("hidden", *hidden_prior, dims="hidden_term")
+            coefficient = pm.math.concatenate([coefficient, hidden])
+            rows = pm.Data("rows", np.array([len(whole.slopes(guess))], np.int64))[0]
+            start["hidden"] = guess[count:], whole.sd[count:]
+        slopes = times(pm.Data("placement", whole.placement), coefficient).reshape((rows, -1))
         if model.variant == "frailty":
             declared.add_coord("loading_term", free.loading_labels)
             declared.add_coord("period", period_start(model, np.arange(1, periods + 1)))

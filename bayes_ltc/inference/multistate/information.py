@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ltc.inference.multistate.panel_segments import Segments
 from bayes_ltc.inference.multistate.parameters import Parameters
 
 _STEP = 1e-4
@@ -21,6 +22,20 @@ class Information:
     data: tuple[np.ndarray, ...]
     periods: int
     mode: np.ndarray
+
+    @classmethod
+    def of_panel(
+        cls, free: Parameters, data: Segments, periods: int, mode: np.ndarray
+    ) -> "Information":
+        """Parameters of hidden states, which ``free`` and ``mode`` include, stay at the mode."""
+        own, moves = Parameters.of(free.model), len(free.model.transitions)
+        hidden = free.slopes(mode)[moves:]
+
+        def kernel(slopes: np.ndarray, shocks: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            value, by_slope, by_shock = data.total(np.vstack([slopes, hidden]), shocks)
+            return value, by_slope[:moves], by_shock
+
+        return cls(own, kernel, (), periods, mode[: len(own.mean)])
 
     def __call__(self, coefficient: np.ndarray) -> tuple[float, np.ndarray]:
         """The value and the gradient."""

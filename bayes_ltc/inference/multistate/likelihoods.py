@@ -11,11 +11,14 @@ import numpy as np
 from bayes_ltc.inference.sampler.kernels import summing_kernel
 from bayes_ltc.markov.elementary import exp_in_place
 from bayes_ltc.markov.graph import kernel
+from bayes_ltc.markov.records import entry_chances, entry_slopes, misread_masks, misread_slopes
 from bayes_ltc.markov.segments import log_probabilities
+
+ANCHOR, REACH, GRADIENT, HESSIAN = range(4)
+"""The rows of the ``correction`` of `panel_segments`."""
 
 _LARGEST_LOG_RATE = math.log(1e8)
 _LARGEST_EXPONENT = 709.0
-_FADES_BELOW = 0.3
 
 
 @summing_kernel
@@ -70,16 +73,53 @@ def cell_totals(
 
 
 @kernel
-def panel_rates(slopes: np.ndarray, shocks: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """(row, transition), where ``design`` has the terms and, with frailty, each period's share."""
-    transitions, terms = slopes.shape
-    joined = np.empty((design.shape[1], transitions))
-    for s in range(transitions):
-        for k in range(len(joined)):
-            joined[k, s] = slopes[s, k] if k < terms else shocks[s, k - terms]
-    rates = design @ joined
+def panel_terms(
+    slopes: np.ndarray,
+    shocks: np.ndarray,
+    design: np.ndarray,
+    edges: np.ndarray,
+    masks: np.ndarray,
+    segments: np.ndarray,
+    pieces: np.ndarray,
+    years: np.ndarray,
+    weights: np.ndarray,
+    spread: np.ndarray,
+    misread: np.ndarray,
+    rivals: np.ndarray,
+    with_gradient: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each segment's log probability, and the gradients of their weighted sum.
+
+    ``design`` has the terms and, with frailty, each period's share. ``slopes`` has further rows for
+    hidden states, which ``spread`` combines: see `hidden_states`.
+    """
+    terms, moves, columns = slopes.shape[1], edges.shape[1], design.shape[1]
+    given = np.zeros((len(slopes), columns))
+    for row in range(len(slopes)):
+        for k in range(columns if row < len(shocks) else terms):
+            given[row, k] = slopes[row, k] if k < terms else shocks[row, k - terms]
+    joined, last = spread @ given, len(spread) - len(misread)
+    rates = design @ joined[:moves].T
     exp_in_place(rates.reshape(-1), _LARGEST_LOG_RATE)
-    return rates
+    chances, read = misread_masks(joined[last:], masks, misread, rivals)
+    starts = entry_chances(joined[moves:last], design, read, segments)
+    logs, by_rate, by_mask, by_start = log_probabilities(
+        rates, edges, read, starts, segments, pieces, years, weights, with_gradient
+    )
+    by_slope, by_shock = np.zeros(slopes.shape), np.zeros(shocks.shape)
+    if not with_gradient:
+        return logs, by_slope, by_shock
+    by_joined = np.zeros(joined.shape)
+    np.dot(by_rate.T, design, by_joined[:moves])
+    entry_slopes(starts, by_start, design, segments, by_joined[moves:last], by_mask)
+    misread_slopes(chances, read, by_mask, misread, rivals, by_joined[last:])
+    by_given = spread.T @ by_joined
+    for row in range(len(slopes)):
+        for k in range(terms):
+            by_slope[row, k] = by_given[row, k]
+        for t in range((columns - terms) * (row < len(shocks))):
+            by_shock[row, t] = by_given[row, terms + t]
+    return logs, by_slope, by_shock
 
 
 @kernel
@@ -93,35 +133,37 @@ def panel_segments(
     pieces: np.ndarray,
     years: np.ndarray,
     weights: np.ndarray,
-    tilt: np.ndarray,
-    anchor: np.ndarray,
-    reference: np.ndarray,
+    spread: np.ndarray,
+    misread: np.ndarray,
+    rivals: np.ndarray,
+    line: np.ndarray,
+    correction: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """States seen at visits, plus a correction whose gradient at the slopes ``anchor`` is ``tilt``.
+    """States seen at visits, plus any ``correction``: a quadratic in the slopes.
 
-    The correction is linear, but fades once a transition's log rate is well below the anchor's, or
-    it would reward a rare transition for falling without end. That rate is the ``reference``
-    period's, frailty included, so moving a line from the frailty to the trend changes nothing.
+    Its rows are an anchor, a reach, the gradient and then the Hessian, over the slopes laid end to
+    end. A slope's distance from the anchor levels off at its reach, so the correction is bounded
+    and cannot reward a rare transition for falling without end. ``line`` is (period, term): it adds
+    the shocks' level and slope to the intercept and trend, which the data cannot tell from them.
     """
-    rates = panel_rates(slopes, shocks, design)
-    with_gradient = len(segments) > 0
-    logs, by_rate = log_probabilities(
-        rates, edges, masks, segments, pieces, years, weights, with_gradient
-    )
-    joined, terms = by_rate.T @ design, slopes.shape[1]
-    value, by_slope, by_shock = logs @ weights, np.empty(slopes.shape), np.zeros(shocks.shape)
-    for s in range(len(slopes)):
-        shock = shocks[s, reference[0]]
-        rise = slopes[s, 0] + shock - anchor[s, 0] + _FADES_BELOW
-        fading, correction = math.exp(min(rise, 0.0)), tilt[s, 0] * (1 - shock)
-        for k in range(1, terms):
-            correction += tilt[s, k] * (slopes[s, k] - anchor[s, k])
-            by_slope[s, k] = joined[s, k] + fading * tilt[s, k]
-        for t in range(design.shape[1] - terms):
-            correction += tilt[s, terms + t] * shocks[s, t]
-            by_shock[s, t] = joined[s, terms + t] + fading * tilt[s, terms + t]
-        value += fading * correction + tilt[s, 0] * max(rise, 0.0)
-        by_rise = tilt[s, 0] if rise > 0 else fading * correction
-        by_slope[s, 0] = joined[s, 0] + by_rise
-        by_shock[s, reference[0]] += by_rise - fading * tilt[s, 0]
+    data = design, edges, masks, segments, pieces, years, weights, spread, misread, rivals
+    logs, by_slope, by_shock = panel_terms(slopes, shocks, *data, len(segments) > 0)
+    value, terms = logs @ weights, slopes.shape[1]
+    distance = np.empty(correction.shape[1])
+    for at in range(len(distance)):
+        row, k = divmod(at, terms)
+        away = slopes[row, k] - correction[ANCHOR, at]
+        for t in range(len(line) * (row < len(shocks))):
+            away += shocks[row, t] * line[t, k]
+        distance[at] = correction[REACH, at] * math.tanh(away / correction[REACH, at])
+    for at in range(len(distance)):
+        row, k = divmod(at, terms)
+        bend = correction[HESSIAN + at] @ distance
+        value += distance[at] * (correction[GRADIENT, at] + bend / 2)
+        slope = (correction[GRADIENT, at] + bend) * (
+            1 - (distance[at] / correction[REACH, at]) ** 2
+        )
+        by_slope[row, k] += slope
+        for t in range(len(line) * (row < len(shocks))):
+            by_shock[row, t] += slope * line[t, k]
     return value, by_slope, by_shock

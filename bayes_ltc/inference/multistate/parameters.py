@@ -1,14 +1,18 @@
 """A multi-state model's free parameters on centred terms, and the way back to the papers' scale."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
+from scipy.linalg import block_diag
 
-from bayes_ltc.inference.sampler.mode import find_mode
+from bayes_ltc.inference.multistate.hidden_states import HiddenStates
+from bayes_ltc.inference.sampler.mode import Density, find_mode
 from bayes_ltc.posterior.design import placement, uncentring
 from bayes_ltc.posterior.draws import Draws
+from bayes_ltc.posterior.hidden_draws import unlabel_hidden
 from bayes_ltc.spec.multistate import MultiState
 
 
@@ -25,7 +29,7 @@ class Parameters:
     """Prior means and SDs, and matrices that spread tied values over transitions.
 
     ``placement`` is (transition and term, coefficient); ``loading_placement`` is (transition,
-    loading).
+    loading). `with_hidden` adds the parameters of hidden states, in further rows of slopes.
     """
 
     model: MultiState
@@ -52,19 +56,27 @@ class Parameters:
             *(labels[count:], mean[count:], sd[count:], where[count:, :, -1].T.copy()),
         )
 
+    def with_hidden(self) -> "Parameters":
+        """The same with the parameters of hidden states after the coefficients."""
+        model = self.model
+        priors = [model.hidden_prior(each) for each in model.hidden]
+        return replace(
+            self,
+            labels=[*self.labels, *(each.label for each in model.hidden)],
+            mean=np.append(self.mean, [prior.mean for prior in priors]),
+            sd=np.append(self.sd, [prior.sd for prior in priors]),
+            placement=block_diag(self.placement, HiddenStates(model).placement),
+        )
+
     def slopes(self, coefficient: np.ndarray) -> np.ndarray:
         """(..., coefficient) to (..., transition, term)."""
         spread = coefficient @ self.placement.T
-        return spread.reshape(*coefficient.shape[:-1], len(self.model.transitions), -1)
+        return spread.reshape(*coefficient.shape[:-1], -1, len(self.model.all_terms))
 
-    def mode(
-        self,
-        kernel: Callable[..., Any],
-        data: tuple[np.ndarray, ...],
-        guess: np.ndarray,
-        periods: int,
-    ) -> Mode:
-        """The coefficients' mode without frailty."""
+    def density(
+        self, kernel: Callable[..., Any], data: tuple[np.ndarray, ...], periods: int
+    ) -> Density:
+        """The coefficients' log posterior without frailty."""
         calm = np.zeros((len(self.model.transitions), periods))
 
         def density(coefficient: np.ndarray) -> tuple[float, np.ndarray]:
@@ -73,7 +85,20 @@ class Parameters:
             gradient = by_slope.ravel() @ self.placement - distance / self.sd
             return value - distance @ distance / 2, gradient
 
-        point, axes = find_mode(density, guess, np.diag(self.sd))
+        return density
+
+    def mode(
+        self,
+        kernel: Callable[..., Any],
+        data: tuple[np.ndarray, ...],
+        guess: np.ndarray,
+        periods: int,
+        axes: np.ndarray | None = None,
+    ) -> Mode:
+        """The mode of `density`."""
+        axes = np.diag(self.sd) if axes is None else axes
+        point, axes = find_mode(self.density(kernel, data, periods), guess, axes)
+        calm = np.zeros((len(self.model.transitions), periods))
         return Mode(point, axes, kernel(self.slopes(point), calm, *data)[2])
 
     def absorbing(self, term: str, information: np.ndarray) -> np.ndarray:
@@ -111,3 +136,13 @@ def centred(model: MultiState, draws: Draws, periods: int) -> tuple[np.ndarray, 
     if model.variant != "frailty":
         return slopes, np.zeros((*draws.loading.shape, periods))
     return slopes, draws.loading[:, :, None] * draws.frailty[:, None, :]
+
+
+def panel_arguments(
+    model: MultiState, draws: Draws, posterior: xr.Dataset, periods: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `centred`, with the rows of slopes that hidden states add."""
+    slopes, shocks = centred(model, draws, periods)
+    rows = unlabel_hidden(model, posterior) @ HiddenStates(model).placement.T
+    rows = rows.reshape(len(slopes), rows.shape[1] // slopes.shape[2], slopes.shape[2])
+    return np.concatenate([slopes, rows], axis=1), shocks

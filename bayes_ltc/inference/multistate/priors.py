@@ -14,6 +14,7 @@ from bayes_ltc.inference.multistate.resolve import observed_periods, period_coun
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.posterior.fit import Fit, doubts_of_standard
+from bayes_ltc.posterior.hidden_draws import label_hidden
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
 from bayes_ltc.spec.errors import InputError, listing, warn
@@ -56,6 +57,10 @@ def prior_fit(
         )
         values["frailty"] = rng.standard_normal((1, draws, periods)).cumsum(axis=-1)
     posterior = label_draws(model, free.draws(values), 1)
+    if model.hidden:
+        whole, count = free.with_hidden(), len(free.mean)
+        hidden = rng.normal(whole.mean[count:], whole.sd[count:], (1, draws, len(model.hidden)))
+        posterior.update(label_hidden(model, hidden))
     if model.overdispersion:
         prior = model.dispersion_prior
         posterior["dispersion"] = ("chain", "draw"), rng.lognormal(prior.mean, prior.sd, (1, draws))

@@ -1,9 +1,12 @@
 """A multi-state model from data to labelled draws."""
 
 import sys
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.episodes import Episodes
@@ -23,15 +26,17 @@ from bayes_ltc.inference.multistate.declaration import declare
 from bayes_ltc.inference.multistate.doubts import Doubts
 from bayes_ltc.inference.multistate.frailty_coordinates import Residuals
 from bayes_ltc.inference.multistate.information import Information
-from bayes_ltc.inference.multistate.panel_grouping import PanelLikelihood, panel_likelihood
-from bayes_ltc.inference.multistate.panel_intervals import Segments
-from bayes_ltc.inference.multistate.parameters import Parameters
+from bayes_ltc.inference.multistate.panel_segments import Segments
+from bayes_ltc.inference.multistate.panel_thinning import PanelLikelihood
+from bayes_ltc.inference.multistate.parameters import Parameters, panel_arguments
 from bayes_ltc.inference.multistate.resolve import observed_periods, period_count, resolve
-from bayes_ltc.inference.sampler.nuts import Declaration, sample
+from bayes_ltc.inference.sampler.nuts import Declaration, Samples, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
-from bayes_ltc.posterior.draws import label_draws
+from bayes_ltc.posterior.draws import Draws, label_draws
+from bayes_ltc.posterior.hidden_draws import label_hidden
 from bayes_ltc.posterior.midpoint_caution import MIDWAY
+from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LTC
@@ -40,6 +45,7 @@ from bayes_ltc.spec.sampler import Sampler
 
 _FEW_LEVELS = 10
 _KINDS = {Counts: "counts", Panel: "panel", Episodes: "episodes"}
+_AGAIN = "The draws do not suit the full likelihood yet. Sampling again on more of the panel."
 _WEIGHTED = "Survey weights make this a pseudo-posterior, whose intervals are too narrow."
 
 
@@ -49,6 +55,7 @@ class Prepared(NamedTuple):
     cells: Counts
     periods: int
     panel: PanelLikelihood | None
+    sampled: Counts | CellTotals | Segments
     declaration: Declaration
     information: Information
 
@@ -75,24 +82,62 @@ def _resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel
 
 
 def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
-    return _prepared(*_resolved(model, given), group=group)
+    return next(_attempts(*_resolved(model, given), group=group))
 
 
-def _prepared(model: MultiState, data: Counts | Panel, cells: Counts, *, group: bool) -> Prepared:
+def _attempts(
+    model: MultiState, data: Counts | Panel, cells: Counts, *, group: bool
+) -> Iterator[Prepared]:
+    """The model declared on its likelihood; for a large panel, first on cheaper ones."""
     free, periods = Parameters.of(model), period_count(model, data)
     events, guess = events_by_period(model, cells, periods), _first_guess(free, cells)
-    likelihood: Counts | CellTotals | Segments
-    if isinstance(data, Panel):
-        panel = panel_likelihood(model, data, events, guess, group=group)
-        likelihood, mode = panel.sampled, panel.mode
-        information = Information(free, likelihoods.panel_segments, likelihood, periods, mode.point)
-    else:
-        panel, totals = None, cell_totals(model, data, periods)
-        likelihood = data if model.overdispersion else totals
+    if isinstance(data, Counts):
+        totals = cell_totals(model, data, periods)
         mode = free.mode(likelihoods.cell_totals, totals, guess, periods)
         information = Information(free, likelihoods.cell_totals, totals, periods, mode.point)
-    declaration = declare(model, likelihood, mode.point, Residuals(events, mode.excess))
-    return Prepared(model, data, cells, periods, panel, declaration, information)
+        likelihood = data if model.overdispersion else totals
+        declaration = declare(model, likelihood, mode.point, Residuals(events, mode.excess))
+        yield Prepared(model, data, cells, periods, None, likelihood, declaration, information)
+        return
+    panel = PanelLikelihood(model, data, events)
+    guess = np.append(guess, panel.free.mean[len(guess) :])
+    for sampled, mode in panel.stand_ins(guess, thin=group):
+        information = Information.of_panel(panel.free, sampled, periods, mode.point)
+        declaration = declare(model, sampled, mode.point, Residuals(events, mode.excess))
+        yield Prepared(model, data, cells, periods, panel, sampled, declaration, information)
+
+
+def _drawn(prepared: Prepared, samples: Samples) -> tuple[Draws, xr.Dataset, float | None]:
+    """The draws, the same with labels, and the error of the likelihood that gave them."""
+    model, values = prepared.model, samples.values
+    draws = Parameters.of(model).draws(values)
+    posterior = label_draws(model, draws, len(values["coefficient"]))
+    if model.hidden:
+        posterior.update(label_hidden(model, values["hidden"]))
+    if prepared.panel is None or not isinstance(prepared.sampled, Segments):
+        return draws, posterior, None
+    arguments = panel_arguments(model, draws, posterior, prepared.periods)
+    return draws, posterior, prepared.panel.error(prepared.sampled, *arguments)
+
+
+# The panel's own threads and the chains take the cores.
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def _sampled(
+    found: Doubts, sampler: Sampler, progress: bool | None
+) -> tuple[Prepared, Samples, Draws, xr.Dataset, float | None]:
+    """Sample ever closer likelihoods, until the full one agrees with the draws."""
+    attempts = _attempts(found.model, found.used, found.cells, group=sampler.group_intervals)
+    prepared, seconds = next(attempts), 0.0
+    found.check_mode(prepared.information)
+    while True:
+        samples = sample(prepared.declaration, sampler, sampler.seed, progress)
+        draws, posterior, error = _drawn(prepared, samples)
+        seconds += samples.seconds
+        if error is None or error <= MAX_GROUPING_ERROR:
+            return prepared, samples._replace(seconds=seconds), draws, posterior, error
+        if progress is not False:
+            print(_AGAIN, file=sys.stderr)
+        prepared = next(attempts)
 
 
 def _shareable(model: MultiState, cells: Counts) -> Counts:
@@ -119,7 +164,9 @@ def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
     return used.info.replace(notes=(*used.info.notes, note))
 
 
-def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress: bool) -> Sampled:
+def sample_multi_state(
+    given: MultiState, data: Any, sampler: Sampler, progress: bool | None
+) -> Sampled:
     """Doubts are raised as they are found, which for most is before sampling."""
     model, used, cells = _resolved(given, data)
     found = Doubts(model, used, cells)
@@ -128,15 +175,8 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
         found.tell(notes=[MIDWAY])
     if isinstance(data, Panel) and "weight" in data.table:
         found.tell(notes=[_WEIGHTED])
-    *_, periods, panel, declaration, information = _prepared(
-        model, used, cells, group=sampler.group_intervals
-    )
-    found.check_mode(information)
-    if progress and panel and panel.is_slow and sampler.group_intervals:
-        print("These intervals cannot be grouped well, so sampling will be slow.", file=sys.stderr)
-    values, statistics, seconds = sample(declaration, sampler, sampler.seed, progress)
-    draws = Parameters.of(model).draws(values)
-    posterior = label_draws(model, draws, sampler.chains)
+    prepared, samples, draws, posterior, error = _sampled(found, sampler, progress)
+    (values, statistics, seconds), periods = samples, prepared.periods
     if model.overdispersion:
         posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
     if model.standard:
@@ -156,5 +196,4 @@ def sample_multi_state(given: MultiState, data: Any, sampler: Sampler, progress:
         "unidentified": found.unidentified,
     }
     stored = cells if isinstance(data, Counts) else _shareable(model, cells)
-    error = panel.grouping_error(model, draws, periods) if panel else None
     return Sampled(model, posterior, statistics, stored, facts, error)

@@ -10,7 +10,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Hashable
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, batched, pairwise
 from typing import Any
 
 import numba
@@ -41,8 +41,9 @@ def {name}(size, z, gradient, log_density, addresses):
     point = product(axes, carray(z, (len(centre),)))
     for k in range(len(point)):
         point[k] += centre[k]
+    arguments = {arguments}
     try:
-        value, {slopes} = graph({variables}, {arrays})
+        value, {slopes} = graph(*arguments)
     except Exception:
         return 1
     {gather}
@@ -80,13 +81,14 @@ def _compile(key: str, arrays: list[np.ndarray], graph: Graph) -> Any:
         shape = "".join(f"table[{row}, {axis + 1}], " for axis in range(array.ndim))
         views.append(f"carray(pointer(table[{row}, 0]), ({shape}), {array.dtype.name})")
     name, variables = f"density_{key[:16]}", range(len(arrays[2]) - 1)
+    arguments = [*(f"point[ends[{k}] : ends[{k + 1}]]" for k in variables), *views[3:]]
     source = _ENTRY.format(
         name=name,
         count=len(arrays),
         width=_WIDTH,
         own=", ".join(views[:3]),
-        arrays=", ".join(views[3:]),
-        variables=", ".join(f"point[ends[{k}] : ends[{k + 1}]]" for k in variables),
+        # Numba cannot make a call or a tuple of over 30 items here, but it can join tuples.
+        arguments=" + ".join(f"({', '.join(some)},)" for some in batched(arguments, 30)),
         slopes=", ".join(f"slope_{k}" for k in variables),
         gather="; ".join(f"put(point, ends[{k}], slope_{k})" for k in variables),
     )

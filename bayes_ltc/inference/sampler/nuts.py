@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_ltc.inference.sampler.compiled_density import CompiledDensity
 from bayes_ltc.inference.sampler.mode import find_mode
+from bayes_ltc.inference.sampler.progress import ProgressLines
 from bayes_ltc.markov.graph import cores
 from bayes_ltc.spec.sampler import Sampler
 
@@ -69,7 +70,7 @@ class Samples(NamedTuple):
 class Whitened:
     """A declaration's log density in sampling coordinates, compiled."""
 
-    def __init__(self, declaration: Declaration, progress: bool = False) -> None:
+    def __init__(self, declaration: Declaration, progress: bool | None = False) -> None:
         self.declaration, self.progress, model = declaration, progress, declaration.model
         self.sizes = [np.size(guess) for guess, _ in declaration.start.values()]
         self.shared = [*model.data_vars, *model.dim_lengths.values()]
@@ -142,7 +143,7 @@ def _with_pymc(whitened: Whitened, seed: int, settings: dict[str, Any]) -> Any:
             nuts_sampler="pymc",
             random_seed=seed,
             cores=1,
-            progressbar=whitened.progress,
+            progressbar=bool(whitened.progress),
             compute_convergence_checks=False,
             **settings,
         )
@@ -163,7 +164,8 @@ def _run(
             seed=seed,
             cores=min(cores(), sampler.chains),
             save_warmup=False,
-            progress_bar=whitened.progress,
+            progress_bar=bool(whitened.progress),
+            progress_callback=ProgressLines() if whitened.progress is None else None,
             **settings,
         )
     draws = trace["posterior"]["z"].to_numpy()
@@ -173,8 +175,11 @@ def _run(
     return draws, trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
 
 
-def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool) -> Samples:
-    """Unless the user has set the steps, start again with smaller ones if any draw diverges."""
+def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool | None) -> Samples:
+    """Unless the user has set the steps, start again with smaller ones if any draw diverges.
+
+    ``progress`` is True for bars, and None for lines of text if sampling is long.
+    """
     whitened = Whitened(declaration, progress)
     # Chains take the cores; a threaded BLAS under them would only contend, and vary the rounding.
     with threadpool_limits(1, user_api="blas"):

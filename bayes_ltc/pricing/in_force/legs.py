@@ -126,14 +126,14 @@ class Legs:
         counts = np.array([bool(s.limit_months or s.offset_months) for s in streams])
 
         months = block.claim.astype(int)
-        band = np.zeros_like(months)
+        # The nearest, not the last passed: a claim about to leave a band varies with the next one.
+        nearest = np.zeros_like(months)
         for state, firsts in enumerate(self._future.bands.firsts):
-            own = block.state == state
-            band[own] = np.take(firsts, np.searchsorted(firsts, months[own], side="right") - 1)
+            own, marks = block.state == state, np.union1d(firsts, np.arange(0, firsts[-1] + 1, 6))
+            nearest[own] = marks[np.searchsorted((marks[:-1] + marks[1:]) / 2, block.claim[own])]
         last = np.array([firsts[-1] for firsts in self._future.bands.firsts])[block.state]
         months = np.minimum(months, np.maximum(last, served))
-        rough_months = np.maximum(np.maximum(band, served), months // 6 * 6)
-        rough_months = np.where(exact | (months < served), months, rough_months)
+        rough_months = np.where(exact | (months < served), months, np.maximum(nearest, served))
         waited = (served + 1) * (once & (block.paid > 0))
 
         left = np.maximum(np.nan_to_num(balance) - block.used, 0).round(9)

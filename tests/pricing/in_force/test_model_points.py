@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_ltc as bl
-from tests.made_up import constant_rates
+from tests.made_up import banded, constant_rates, fit_with
 from tests.pricing.in_force.blocks import DATE, synthetic_block
 
 FIT = bl.published("sherris-wei-2021", "frailty", draws=8)
@@ -83,6 +83,15 @@ def test_the_sample_finds_one_claim_among_many_policies_and_weighs_it_as_one():
     total = abs(errors[:, 0].sum()) / values[:, 0].sum()
     assert scaled.approximation.total == pytest.approx(total, rel=0.2)
     assert said
+
+
+def test_a_claim_about_to_leave_a_band_hardly_varies_with_that_band():
+    fits = [banded({"H->D": 0.05, "D->Dead": [0.5, x, 0.3]}, {"D": [6, 12]}) for x in (0.2, 0.8)]
+    fit = fit_with(fits[0].model, np.concatenate([each.draws.coefficients for each in fits]))
+    claim = {"birth_date": "1944-12-26", "issue_date": "2015-08-20", "claim_date": "2025-04-03"}
+    *_, errors, values = both_ways(fit, pd.DataFrame([claim | {"months_paid": 8}]))
+    # Three days of that band are left, so the two draws are 0.5% apart.
+    assert abs(errors).max() < 0.005 * values[0, 0]
 
 
 def test_only_a_small_block_is_exact_by_default(monkeypatch):

@@ -119,3 +119,13 @@ def test_a_stored_adjustment_to_a_table_still_opens_and_gives_its_price():
     with pytest.warns(bl.ResultWarning, match="NOT converged"):
         premium = bl.price(fit, bl.Life(age=65))["ltc"].mean().item()
     assert premium == pytest.approx(19802.22706869069, rel=1e-9)
+
+
+def test_a_stored_fit_with_hidden_states_still_opens_and_gives_its_price():
+    path = STORED.with_name("format-2") / "synthetic-hidden-states.nc"
+    fit = bl.load(path)
+    assert int(xr.load_datatree(path).attrs["bayes_ltc_format"]) == 2
+    assert (fit.model.misreport, fit.model.phases) == (("H->D", "D->H"), {"D": 2})
+    with pytest.warns(bl.ResultWarning, match="NOT converged"):
+        claim = bl.price(fit, bl.Life(age=80, sex="female", state="D", months_in_state=9))
+    assert claim["ltc"].mean().item() == pytest.approx(139113.00376092407, rel=1e-9)

@@ -1,6 +1,7 @@
 """What summaries, files, plots and reports say of fits with hidden states, and what refuses."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import xarray as xr
 import bayes_ltc as bl
 from bayes_ltc.crosscheck import collapse, cross_check
 from tests.made_up import misreported, phased
+from tests.reporting.conftest import Written
 
 WRONG = {"H->D": 0.02, "D->H": 0.1}
 
@@ -58,3 +60,14 @@ def test_what_cannot_allow_for_hidden_states_refuses_them():
         collapse(phased(), [70])
     with pytest.raises(bl.InputError, match="phases is not drawn against dated stays"):
         bl.plots.continuance(phased(), data=bl.simulate_counts(phased(), people=50))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
+def test_the_report_explains_hidden_states_and_drops_the_limits_that_they_lift(tmp_path):
+    fit = bl.load(Path(__file__).parents[1] / "posterior/format-2/synthetic-hidden-states.nc")
+    bl.report(fit, tmp_path / "fit.html", lives=bl.Life(age=90, sex="male"), policies=[bl.LTC()])
+    text = Written(tmp_path / "fit.html").text
+    wrong = fit.posterior["misreport"].sel(misreport_of="D->H").mean().item()
+    assert f"Chance that a true D is recorded as H {wrong:.1%}" in text
+    assert "Exits from D are those of long stays" in text and "Mean length of a claim" in text
+    assert "not on the time spent in it" not in text

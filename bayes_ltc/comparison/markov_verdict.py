@@ -58,7 +58,8 @@ def _advice(failed: pd.DataFrame, model: MultiState) -> list[str]:
     recent = failed[failed["when"] == LAST]
     # A wrong record looks like a move there and back, and then hides the true state's own exits.
     pairs = [(row["earlier"], row["state"]) for row in returns.to_dict("records")]
-    both = dict.fromkeys(f"{a}->{b}" for pair in pairs for a, b in (pair, pair[::-1]))
+    live = model.live_states
+    both = [f"{a}->{b}" for a in live for b in live if (a, b) in pairs or (b, a) in pairs]
     misreport = [each for each in both if each not in model.misreport]
     states = [state for state in recent["state"].unique() if state not in model.phases]
     short = [state for state in _unlike_misreports(recent, model) if state in states]
@@ -73,8 +74,8 @@ def _advice(failed: pd.DataFrame, model: MultiState) -> list[str]:
     said = [f"Refit{exact}, trying {', or '.join(tries)}, and compare the fits."]
     if short:
         said.append(
-            f"Misreporting cannot explain the deaths of those new to {listing(short)}; short stays "
-            "can."
+            f"Misreporting would not explain the deaths of those new to {listing(short)}, and "
+            "short stays could."
         )
     elif misreport and phases:
         said.append(
@@ -85,7 +86,7 @@ def _advice(failed: pd.DataFrame, model: MultiState) -> list[str]:
         said.append(
             f"Phases in {listing(phases)} alone would not explain the failure in {listing(others)}."
         )
-    return [*said, f"Nor can the check rule out {_PEOPLE}."]
+    return [*said, f"Another possible cause is {_PEOPLE}."]
 
 
 def verdict_of(table: pd.DataFrame, model: MultiState, threshold: float) -> str:

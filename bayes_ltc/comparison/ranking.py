@@ -153,6 +153,17 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
     check_one_likelihood([fit.model for fit in fits.values() if fit.record.kind == "panel"])
 
 
+def _causes_alike(table: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
+    """A sentence, if a fit with each kind of hidden state is among the best."""
+    models = [fits[name].model for name in table["model"][~table["clearly_worse"]]]
+    kinds = {(bool(m.misreport), bool(m.phases)) for m in models if isinstance(m, MultiState)}
+    said = (
+        " These data cannot tell misreporting from short stays, which can give very different "
+        "premiums and reserves: price with both."
+    )
+    return said * ({(True, False), (False, True)} <= kinds)
+
+
 def compare(fits: Mapping[str, Fit] | Sequence[Fit], data: Data | None = None) -> pd.DataFrame:
     """Rank fits to the same data by leave-one-out cross-validation, with ``az.compare``.
 
@@ -190,6 +201,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], data: Data | None = None) -
 
     table = ranked({name: result.scores for name, result in results.items()})
     table, verdict = judged(table, f"predicting {unit} left out one at a time")
+    verdict += _causes_alike(table, by_name)
     high = {name: int((each.pareto_k > each.good_k).sum()) for name, each in results.items()}
     table["p_loo"] = [results[name].parameters for name in table["model"]]
     table["high_pareto_k"] = table["model"].map(high)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,9 @@ _VISITS_FOLLOW_CHANGES = (
     "changes to expect is not known. That is not a failure of the model. To check it, give every "
     "visit, or mark dated moves with exact."
 )
+
+type Chances = Callable[[slice], np.ndarray]
+"""Of each live record at the next visit under some of the draws, as (state, interval, draw)."""
 
 
 class People:
@@ -94,6 +98,35 @@ def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
     return joined([judge(fit, table, np.flatnonzero(rows)) for judge, rows in kinds if rows.any()])
 
 
+def _given_the_present(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Chances:
+    model = fit.multi_state()
+    people = People(fit, _as_people(table.iloc[rows], table.iloc[rows + 1].assign(state=ALIVE)))
+    one_state = np.eye(len(model.states))[: len(model.live_states)]
+    return lambda chunk: np.exp([people.under(chunk, allowed) for allowed in one_state])
+
+
+def _given_the_past(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Chances:
+    """With hidden states: the chance of a history with each next record, over that without it."""
+    sizes = table.groupby("id", sort=False).cumcount().to_numpy()[rows] + 2
+    person, stops = np.arange(len(rows)).repeat(sizes), sizes.cumsum()
+    places = np.arange(len(person)) + (rows + 2 - stops)[person]
+    histories = table.iloc[places].assign(id=person).reset_index(drop=True)
+    last, longer = lasts(histories), sizes > 2
+    before = People(fit, Panel(histories[~last & longer[person]])) if longer.any() else None
+    after = [
+        People(fit, Panel(histories.assign(state=histories["state"].mask(last, state))))
+        for state in fit.multi_state().live_states
+    ]
+
+    def chances(chunk: slice) -> np.ndarray:
+        logs = np.array([each.under(chunk) for each in after])
+        if before:
+            logs[:, longer] -= before.under(chunk)
+        return np.exp(logs)
+
+    return chances
+
+
 def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
     """Changes of state from each of these rows, if in a known state, to the person's next.
 
@@ -105,16 +138,11 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     fit, live = dataclasses.replace(fit, model=model), model.live_states
     begun = rows[table["state"].iloc[rows].isin(live).to_numpy()]
     starts, ends = table.iloc[begun], table.iloc[begun + 1]
-    alike = _as_people(starts, ends.assign(state=ALIVE)).table
-    people = People(fit, Panel(alike.drop(columns=["weight", "watched"], errors="ignore")))
+    bare = table.drop(columns=["weight", "watched"], errors="ignore")
+    chances = (_given_the_past if model.hidden else _given_the_present)(fit, bare, begun)
     source, found = (pd.Index(live).get_indexer(each["state"]) for each in (starts, ends))
     died = deaths(ends, model)
     undated = died & ~ends["exact"].to_numpy(bool)
-
-    def chances(chunk: slice) -> np.ndarray:
-        """Of being in each live state at the end, as (state, interval, draw)."""
-        one_state = np.eye(len(model.states))[: len(live)]
-        return np.exp([people.under(chunk, allowed) for allowed in one_state])
 
     possible = chances(slice(0, 1))[:, :, 0] > _IMPOSSIBLE
     to, moving = np.nonzero(possible & (found >= 0) & (source != np.arange(len(live))[:, None]))
@@ -144,6 +172,8 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     )
     actual = weight[:, 0] * np.concatenate([found[moving] == to, died[dying]])
     notes = ["These are changes of state between visits, by age and period at the earlier visit."]
+    if model.hidden:
+        notes.append("They are changes of record, expected given each person's earlier records.")
     if vague := len(rows) - int(((found >= 0) | died).sum()):
         notes.append(
             f"{vague:,} of {len(rows):,} intervals start or end in an uncertain state. Those that "

@@ -87,7 +87,7 @@ def test_the_shares_are_those_of_the_records():
 def test_misreporting_fails_in_both_states():
     table = bl.markov_check(CLEAN, bl.simulate_panel(misreported(), people=5000))
     assert {"H D last visit D", "D H last visit H"} <= failures(table)
-    for words in ("--misreport 'D->H,H->D'", "cannot tell misreporting from short", "D alone"):
+    for words in ("--misreport 'H->D,D->H'", "cannot tell misreporting from short", "D alone"):
         assert words in table.attrs["verdict"]
 
 
@@ -102,7 +102,7 @@ def test_early_deaths_are_not_put_down_to_misreporting():
     truth = phased(settling=0.3, recovery=1, death=5)
     table = bl.markov_check(plain(truth), bl.simulate_panel(truth, people=20_000))
     assert "D H last visit Dead" in failures(table)
-    assert "Misreporting cannot explain the deaths of those new to D" in table.attrs["verdict"]
+    assert "Misreporting would not explain the deaths of those new to D" in table.attrs["verdict"]
 
 
 @pytest.mark.parametrize(("people", "waves"), [(3000, 2), (40, 3)])

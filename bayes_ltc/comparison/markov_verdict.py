@@ -28,8 +28,8 @@ def _in_words(row: pd.Series, model: MultiState) -> str:
 def _passed(table: pd.DataFrame, model: MultiState, threshold: float) -> str:
     beyond = "beyond what the hidden states explain" if model.hidden else "given the present one"
     verdict = (
-        f"The Markov check passes: earlier records do not predict the next, {beyond}. No p-value "
-        f"of {len(table)} is below {threshold:.2g}."
+        f"The Markov check passes: there is no sign that earlier records predict the next, "
+        f"{beyond}. No p-value of {len(table)} is below {threshold:.2g}."
     )
     if table["expected"].max() < _FEW_EVENTS:
         verdict += " But each test rests on few events, so only a large effect would show."

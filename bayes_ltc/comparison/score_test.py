@@ -33,7 +33,7 @@ class Events(NamedTuple):
     binary: bool
 
     def rows(self, chosen: np.ndarray) -> "Events":
-        return Events(*(each[chosen] for each in self[:4]), self.binary)
+        return self._make([*(each[chosen] for each in self[:4]), self.binary])
 
 
 def _moments(linear: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -179,7 +179,8 @@ class Legs:
     def moves(self) -> np.ndarray:
         """The number of moves in each policy's chains."""
         sizes = [len(chain.ledger.origin) if chain else 0 for chain in self._chains.values()]
-        return sum(np.take([*sizes, 0], leg.stream) for leg in self.legs if not leg.premium)
+        streams = [leg.stream for leg in self.legs if not leg.premium]
+        return np.take([*sizes, 0], streams).sum(axis=0)
 
     def payments(
         self,

@@ -46,7 +46,7 @@ class HiddenStates:
     def spread(self) -> np.ndarray:
         """The rows of slopes in each log rate, each live state's log share at entry, and each
         misreport's log odds. A model without hidden states has only the log rates."""
-        model, sums = self.model, [rows for *_, rows in self._moves]
+        model, sums = self.model, [rows for _, _, rows in self._moves]
         if model.hidden:
             live = zip(self.names[: self.live], self.true, strict=False)
             sums += [[(AT_ENTRY, name), (AT_ENTRY, true)] for name, true in live]

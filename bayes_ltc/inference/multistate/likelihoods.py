@@ -14,7 +14,7 @@ from bayes_ltc.markov.graph import kernel
 from bayes_ltc.markov.records import entry_chances, entry_slopes, misread_masks, misread_slopes
 from bayes_ltc.markov.segments import log_probabilities
 
-ANCHOR, REACH, GRADIENT, HESSIAN = range(4)
+ANCHOR, GRADIENT, HESSIAN = range(3)
 """The rows of the ``correction`` of `panel_segments`."""
 
 _LARGEST_LOG_RATE = math.log(1e8)
@@ -136,34 +136,33 @@ def panel_segments(
     spread: np.ndarray,
     misread: np.ndarray,
     rivals: np.ndarray,
-    line: np.ndarray,
+    basis: np.ndarray,
     correction: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """States seen at visits, plus any ``correction``: a quadratic in the slopes.
+    """States seen at visits, plus any ``correction``: a quadratic in the coordinates ``basis``.
 
-    Its rows are an anchor, a reach, the gradient and then the Hessian, over the slopes laid end to
-    end. A slope's distance from the anchor levels off at its reach, so the correction is bounded
-    and cannot reward a rare transition for falling without end. ``line`` is (period, term): it adds
-    the shocks' level and slope to the intercept and trend, which the data cannot tell from them.
+    Those are of the slopes and shocks laid end to end, in units of a log rate. The correction has
+    an anchor, the gradient and then the Hessian. Each distance from the anchor levels off at 1,
+    so the correction is bounded and cannot reward a rare transition for falling without end.
     """
     data = design, edges, masks, segments, pieces, years, weights, spread, misread, rivals
     logs, by_slope, by_shock = panel_terms(slopes, shocks, *data, len(segments) > 0)
-    value, terms = logs @ weights, slopes.shape[1]
-    distance = np.empty(correction.shape[1])
+    value, count = logs @ weights, slopes.size
+    if not len(basis):
+        return value, by_slope, by_shock
+    point = np.empty(count + shocks.size)
+    for at in range(len(point)):
+        point[at] = slopes.flat[at] if at < count else shocks.flat[at - count]
+    distance = basis @ point
     for at in range(len(distance)):
-        row, k = divmod(at, terms)
-        away = slopes[row, k] - correction[ANCHOR, at]
-        for t in range(len(line) * (row < len(shocks))):
-            away += shocks[row, t] * line[t, k]
-        distance[at] = correction[REACH, at] * math.tanh(away / correction[REACH, at])
+        distance[at] = math.tanh(distance[at] - correction[ANCHOR, at])
+    bend = correction[HESSIAN:] @ distance
     for at in range(len(distance)):
-        row, k = divmod(at, terms)
-        bend = correction[HESSIAN + at] @ distance
-        value += distance[at] * (correction[GRADIENT, at] + bend / 2)
-        slope = (correction[GRADIENT, at] + bend) * (
-            1 - (distance[at] / correction[REACH, at]) ** 2
-        )
-        by_slope[row, k] += slope
-        for t in range(len(line) * (row < len(shocks))):
-            by_shock[row, t] += slope * line[t, k]
+        value += distance[at] * (correction[GRADIENT, at] + bend[at] / 2)
+        bend[at] = (correction[GRADIENT, at] + bend[at]) * (1 - distance[at] ** 2)
+    by_point = bend @ basis
+    for at in range(count):
+        by_slope.flat[at] += by_point[at]
+    for at in range(shocks.size):
+        by_shock.flat[at] += by_point[count + at]
     return value, by_slope, by_shock

@@ -108,7 +108,7 @@ class Intervals:
             self.hidden.spread,
             self.misread,
             rivals(self.model),
-            np.zeros((0, len(self.model.all_terms))),
+            np.zeros((0, 0)),
             np.zeros((0, 0)),
         ).arranged()
         return data, pd.factorize(self.starts["id"])[0][self.first][order]

@@ -32,7 +32,7 @@ class Segments(NamedTuple):
     spread: np.ndarray
     misread: np.ndarray
     rivals: np.ndarray
-    line: np.ndarray
+    basis: np.ndarray
     correction: np.ndarray
 
     def arranged(self) -> tuple["Segments", np.ndarray]:

@@ -57,7 +57,7 @@ class PanelLikelihood:
         self.free = Parameters.of(model).with_hidden()
         intervals = Intervals(model, panel, self.periods)
         self.full, self.intervals = intervals.in_full()[0], len(intervals.duration)
-        self.units = np.array([model.unit_of(term) for term in model.all_terms])
+        self.units = np.array([model.unit_of(term) for term in model.all_terms], float)
         self.calm = np.zeros(events.shape)
         self.size = max(_INTERVALS, _SEGMENTS * self.intervals // len(self.full.weights))
 
@@ -157,16 +157,26 @@ class PanelLikelihood:
         chosen = self._order[np.diff(marks, prepend=0) > 0]
         return self.full.part(chosen, 1 / chance[chosen], merged=merged)
 
-    @cached_property
-    def _line(self) -> np.ndarray:
-        """The matrix from a transition's shocks to the intercept and trend that fit them best."""
-        line = np.zeros((self.periods * (self.model.variant == "frailty"), len(self.units)))
-        if len(line):
-            elapsed = np.arange(1, self.periods + 1) - centres(self.model)["trend"]
-            root = np.sqrt(self.events.sum(axis=0) + 1)
-            fitted = np.linalg.pinv(np.column_stack([root, root * elapsed])) * root
-            line[:, [0, self.model.all_terms.index("trend")]] = fitted.T
-        return line
+    def _coordinates(self, rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """The correction's basis, and the change that moves each of its coordinates by 1.
+
+        The data cannot tell a frailty's level and slope from the intercepts and trends. So those
+        have no coordinates of their own, but add to those of each period's shock.
+        """
+        model, terms = self.model, len(self.units)
+        size = np.append(np.tile(self.units, rows), np.ones(self.calm.size))
+        used = np.append(self.free.placement.any(axis=1), np.zeros(self.calm.size, bool))
+        basis = np.diag(1 / size)
+        if model.variant == "frailty":
+            line = np.zeros((self.periods, terms))
+            line[:, 0] = 1
+            elapsed = np.arange(1, self.periods + 1) - centres(model)["trend"]
+            line[:, model.all_terms.index("trend")] = elapsed
+            lines = np.kron(np.eye(len(self.calm), rows), line)
+            basis[rows * terms :, : rows * terms] = lines
+            used[: rows * terms] &= ~lines.any(axis=0)
+            used[rows * terms :] = True
+        return basis[used], np.diag(size)[used]
 
     def _corrected(self, sample: Segments, mode: Mode, curving: Segments) -> Segments:
         """The sample with the full gradient at the mode, and the curvature of ``curving``.
@@ -174,28 +184,27 @@ class PanelLikelihood:
         Its weights do most of that for the gradient. A sum of true log-likelihoods follows the
         posterior along a bent ridge, as a linear term would not.
         """
-        frailty, used = self.model.variant == "frailty", self.free.placement.any(axis=1)
         # Roughly where the frailty will put each period's rate: its residual, shrunk.
-        shocks = frailty * mode.excess / (self.events + self.model.unit_of("loading") ** -2)
-        slopes = self.free.slopes(mode.point)
-        anchor, reach = (slopes, shocks), np.tile(self.units, len(slopes))
-        steps = np.diag(_STEP * reach)[used].reshape(-1, *slopes.shape)
-        nudged = [(slopes + step, shocks) for step in steps]
-        steps = _STEP * np.eye(shocks.size * frailty).reshape(-1, *shocks.shape)
-        points = [*nudged, *((slopes, shocks + step) for step in steps)]
-        _, by_slope, by_shock = self.full.total(*anchor)
-        target = np.append((by_slope.ravel() * reach)[used], by_shock)[: len(points)]
+        shocks = mode.excess / (self.events + self.model.unit_of("loading") ** -2)
+        anchor = slopes, shocks = (
+            self.free.slopes(mode.point),
+            shocks * (self.model.variant == "frailty"),
+        )
+        basis, moves = self._coordinates(len(slopes))
+        points = [
+            (slopes + one.reshape(slopes.shape), shocks + other.reshape(shocks.shape))
+            for one, other in zip(*np.hsplit(_STEP * moves, [slopes.size]), strict=True)
+        ]
+
+        def gradient(data: Segments, point: Point = anchor) -> np.ndarray:
+            return moves @ np.append(*data.total(*point)[1:])
+
+        target = gradient(self.full)
         weights = _calibrated(sample.weights, _scores(sample, anchor, points), target)
         sample = sample._replace(weights=weights)
-
-        def gap(point: Point) -> np.ndarray:
-            return (curving.total(*point)[1] - sample.total(*point)[1]).ravel() * used
-
-        *moved, here = in_threads(gap, [*nudged, anchor])
-        hessian = np.zeros((len(reach), len(reach)))
-        hessian[used] = (np.array(moved) - here) / (_STEP * reach[used, None])
-        gradient = (by_slope - sample.total(*anchor)[1]).ravel() * used
-        centre = slopes.copy()
-        centre[: len(shocks)] += shocks[:, : len(self._line)] @ self._line
-        correction = np.vstack([centre.ravel(), reach, gradient, (hessian + hessian.T) / 2])
-        return sample._replace(line=self._line, correction=correction)
+        *moved, here = in_threads(
+            lambda point: gradient(curving, point) - gradient(sample, point), [*points, anchor]
+        )
+        hessian = (np.array(moved) - here) / _STEP
+        rows = basis @ np.append(*anchor), target - gradient(sample), (hessian + hessian.T) / 2
+        return sample._replace(basis=basis, correction=np.vstack(rows))

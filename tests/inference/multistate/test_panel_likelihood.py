@@ -9,10 +9,8 @@ from scipy.linalg import expm
 import bayes_ltc as bl
 from bayes_ltc.inference.multistate import likelihoods
 from bayes_ltc.inference.multistate.panel_intervals import Intervals
-from bayes_ltc.inference.multistate.parameters import Parameters, centred
 from bayes_ltc.inference.multistate.resolve import period_count, resolve
-from bayes_ltc.inference.multistate.sampling import prepare
-from tests.made_up import fit_with, generator
+from tests.made_up import generator
 
 VISITS = pd.DataFrame(
     [
@@ -36,6 +34,18 @@ def segments_of(model, panel):
     model, panel = resolve(model, panel)
     periods = period_count(model, panel)
     return model, Intervals(model, panel, periods), periods
+
+
+def check_gradients(data, slopes, shocks):
+    _, *gradients = data.total(slopes, shocks)
+    for array, gradient in zip((slopes, shocks), gradients, strict=True):
+        for place in np.ndindex(array.shape):
+            ends = []
+            for step in (1e-4, -2e-4):
+                array[place] += step
+                ends.append(data.total(slopes, shocks)[0])
+            array[place] += 1e-4
+            assert gradient[place] == pytest.approx((ends[0] - ends[1]) / 2e-4, rel=1e-5, abs=1e-6)
 
 
 def by_scipy(visits, model, slopes, shocks):
@@ -79,19 +89,9 @@ def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(case, 
         slopes[[model.transitions.index(t) for t in ("M->MD", "MD->M")], 2] = 8.0
     value = likelihoods.panel_segments(slopes, shocks, *data)[0]
     assert value == pytest.approx(by_scipy(visits, model, slopes, shocks), abs=1e-8)
-    data = data._replace(
-        tilt=rng.normal(size=data.tilt.shape),
-        anchor=slopes + rng.normal(0, [1, 0.1, 0.1, 0.1], (12, 4)),
-    )
-    _, *gradients = likelihoods.panel_segments(slopes, shocks, *data)
-    for array, gradient in zip((slopes, shocks), gradients, strict=True):
-        for place in np.ndindex(array.shape):
-            ends = []
-            for step in (1e-4, -2e-4):
-                array[place] += step
-                ends.append(likelihoods.panel_segments(slopes, shocks, *data)[0])
-            array[place] += 1e-4
-            assert gradient[place] == pytest.approx((ends[0] - ends[1]) / 2e-4, rel=1e-5, abs=1e-6)
+    basis, bends = rng.normal(0, 0.1, (5, slopes.size + shocks.size)), rng.normal(size=(5, 5))
+    correction = np.vstack([rng.normal(size=(2, 5)), bends + bends.T])
+    check_gradients(data._replace(basis=basis, correction=correction), slopes, shocks)
 
 
 def test_absurd_rates_stay_finite():
@@ -103,12 +103,6 @@ def test_absurd_rates_stay_finite():
 
 
 CAV = ["1->2", "1->4", "2->1", "2->3", "2->4", "3->2", "3->4"]
-
-
-@pytest.fixture(scope="module")
-def cav(shared_data):
-    layout = {"columns": {"id": "PTNUM", "year": "years"}, "sexes": {"0": "male", "1": "female"}}
-    return bl.read_panel(shared_data / "cav.csv", **layout)
 
 
 @pytest.mark.parametrize(
@@ -151,68 +145,6 @@ def test_the_exact_fit_covers_the_truth_and_the_midpoint_fit_is_biased(panel_fit
     true_rate = bl.project(truth, life)["rate"].sel(inception).item()
     assert bl.project(midpoint, life)["rate"].sel(inception).quantile(0.999) < true_rate
     assert any("midway" in message for message in midpoint.warnings)
-
-
-def test_grouping_moves_the_premium_by_under_half_a_percent(panel_fit):
-    """Reweighting the draws to the fully split likelihood isolates the approximation."""
-    fit = panel_fit.thin(600)
-    prepared = prepare(fit.model, bl.example("synthetic-panel"), group=True)
-    sampled, full = prepared.panel.sampled, prepared.panel.full
-    assert len(sampled.years) < len(full.years) / 10
-    log_ratio = np.array(
-        [
-            full.log_probabilities(*draw).sum() - likelihoods.panel_segments(*draw, *sampled)[0]
-            for draw in zip(*centred(fit.model, fit.draws, prepared.periods), strict=True)
-        ]
-    )
-    premium = bl.price(fit, bl.Life(age=65, sex="female"), bl.LTC())["ltc"].to_numpy().ravel()
-    reweighted = np.average(premium, weights=np.exp(log_ratio - log_ratio.max()))
-    assert reweighted == pytest.approx(premium.mean(), rel=0.005)
-    assert fit.record.diagnostics.grouping_error == pytest.approx(log_ratio.std(), rel=0.5)
-
-
-def test_a_grouped_frailty_fit_converges_and_covers_the_truth():
-    truth = bl.published("sherris-wei-2021-three-state", "frailty", draws=1)
-    fit = bl.fit(bl.three_state("frailty"), bl.simulate_panel(truth, people=5000, waves=5))
-    assert fit.converged, fit.verdict
-    assert fit.record.diagnostics.grouping_error is not None
-    life = bl.Life(age=75, sex="male", year=2002)
-    rates, true = (bl.project(each, life)["rate"].sel(attained_age=75) for each in (fit, truth))
-    assert (
-        abs(rates.mean(["chain", "draw"]) - true.squeeze()) < 4 * rates.std(["chain", "draw"])
-    ).all()
-
-
-def test_grouping_keeps_the_posterior_s_width():
-    prepared = prepare(bl.three_state("trend"), bl.example("synthetic-panel"), group=True)
-    mode, calm = prepared.panel.sampled.anchor, np.zeros((4, prepared.periods))
-
-    def errors(data):
-        def gradient(point):
-            return likelihoods.panel_segments(point.reshape(4, 4), calm, *data)[1].ravel()
-
-        return np.sqrt(
-            np.diag(np.linalg.inv(-optimize.approx_fprime(mode.ravel(), gradient, 1e-6)))
-        )
-
-    np.testing.assert_allclose(errors(prepared.panel.sampled), errors(prepared.panel.full), 0.03)
-
-
-@pytest.mark.parametrize("recovery", [2.0, 30.0])
-def test_short_stays_get_a_finer_grouping_or_none(recovery):
-    """The state at a visit then depends on the latest rates, not on the interval's mean."""
-    model = bl.three_state(terms=["age", "female"])
-    rates = {"H->D": recovery / 2, "D->H": recovery, "H->Dead": 0.02, "D->Dead": 0.2}
-    slopes = {"H->D": 0.1, "D->H": -0.05, "H->Dead": 0.1, "D->Dead": 0.07}
-    truth = [[np.log(rates[t]) - 75 * slopes[t], slopes[t], 0] for t in model.transitions]
-    panel = bl.simulate_panel(fit_with(model, [truth]), people=2000, waves=4)
-    prepared = prepare(model, panel, group=True)
-    sampled, full, mode = prepared.panel
-    coarse = Intervals(prepared.model, prepared.data, 1).grouped(1, 0.1)
-    assert len(sampled.years) > len(coarse.years)
-    free = Parameters.of(prepared.model)
-    exact = free.mode(likelihoods.panel_segments, full, mode.point, 1)
-    assert np.abs(np.linalg.solve(exact.axes, mode.point - exact.point)).max() < 0.1
 
 
 def test_weights_count_people_in_proportion():

@@ -33,7 +33,8 @@ class Events(NamedTuple):
     binary: bool
 
     def rows(self, chosen: np.ndarray) -> "Events":
-        return self._make([*(each[chosen] for each in self[:4]), self.binary])
+        happened, means, weight, others = (each[chosen] for each in self[:4])
+        return Events(happened, means, weight, others, self.binary)
 
 
 def _moments(linear: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import bayes_ltc as bl
+from bayes_ltc.comparison.ranking import _causes_alike
 from tests.made_up import fit_with, misreported, phased
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ltc.ResultWarning")
@@ -74,3 +75,10 @@ def test_misreporting_is_ranked_above_the_plain_model_by_person(panel):
 def test_misreporting_forecasts_later_records_better(panel):
     table = bl.forecast_scores(MODELS, panel, periods=2, draws=50, tune=100)
     assert list(table["model"]) == ["misreport", "plain"]
+
+
+@pytest.mark.parametrize("beaten", [False, True])
+def test_a_close_ranking_says_that_the_cause_is_unknown(beaten):
+    fits = {"misreport": misreported(), "phases": phased()}
+    table = pd.DataFrame({"model": list(fits), "clearly_worse": [False, beaten]})
+    assert ("cannot tell misreporting from short stays" in _causes_alike(table, fits)) != beaten

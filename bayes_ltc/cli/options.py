@@ -185,14 +185,23 @@ class ModelOptions:
     health_break: Annotated[int | None, _model("Lee-Carter: a year when the question changed.")] = (
         None
     )
+    shock_years: Annotated[
+        list[str] | None, _model("Lee-Carter: years whose deaths leave no trace, as in 2020,2021.")
+    ] = None
+    cohort: Annotated[
+        bool | None, _model("Lee-Carter: add a year-of-birth effect.", "--cohort")
+    ] = None
+    joint_sexes: Annotated[
+        bool | None, _model("Lee-Carter: correlate the sexes' steps.", "--joint-sexes")
+    ] = None
 
     def changes(self) -> dict[str, Any]:
         found = {name: value for name, value in given(self).items() if name != "model"}
         if self.duration_months:
             edges = mapping(self.duration_months, "--duration-months").items()
             found["duration_months"] = {state: text.split(",") for state, text in edges}
-        if self.misreport:
-            found["misreport"] = [each for text in self.misreport for each in text.split(",")]
+        for name in found.keys() & {"misreport", "shock_years"}:
+            found[name] = [each for text in found[name] for each in text.split(",")]
         if self.phases:
             counts = mapping(self.phases, "--phases").items()
             found["phases"] = {state: number(text, "--phases") for state, text in counts}

@@ -221,9 +221,9 @@ class SamplerOptions:
     tune: Annotated[int | None, _sampler("Warm-up draws in each chain; default 400.")] = None
     target_accept: Annotated[float | None, _sampler("Higher values take smaller steps.")] = None
     sampler: Annotated[Literal["nutpie", "pymc"] | None, _sampler("Default nutpie.")] = None
-    group_intervals: Annotated[bool | None, _sampler("Group a large panel's like intervals.")] = (
-        None
-    )
+    group_intervals: Annotated[
+        bool | None, _sampler("Sample a large panel through a checked stand-in.")
+    ] = None
 
 
 @dataclass

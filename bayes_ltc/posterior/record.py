@@ -19,7 +19,7 @@ MAX_GROUPING_ERROR = 0.5
 class Diagnostics(Spec):
     """The worst R-hat and effective sizes over all reported parameters, and the divergences.
 
-    ``grouping_error`` is the SD, over draws, of the ungrouped minus the grouped log-likelihood of
+    ``grouping_error`` is the SD, over draws, of the full minus the sampled log-likelihood of
     a panel. It bounds the shift of any posterior mean, in posterior SDs, to first order.
     ``unidentified`` are the transitions whose rates the data cannot tell.
     """

@@ -23,8 +23,8 @@ class Sampler(Spec):
     sampler
         ``"nutpie"`` or PyMC's own, ``"pymc"``.
     group_intervals
-        Let the exact likelihood of a large panel group like intervals. The result is checked
-        against the ungrouped likelihood.
+        Let a weighted sample of a large panel's intervals stand in for them all. The draws are
+        checked against the full likelihood.
     """
 
     seed: int = Field(default=0, ge=0, lt=2**63)

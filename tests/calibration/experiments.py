@@ -18,6 +18,8 @@ EXPERIMENTS = {
     "duration": durations.episodes,
     "lee-carter": leecarter.surfaces,
     "grouped-panel": partial(multistate.panel, people=3000),
+    "misreport": partial(multistate.panel, people=1000, misreport=["H->D", "D->H"]),
+    "phases": partial(multistate.panel, people=1000, phases={"D": 2}),
     CONTROL: partial(multistate.panel, people=3000, likelihood="midpoint"),
 }
 

@@ -13,7 +13,8 @@ import bayes_ltc as bl
 
 ORIGIN, PERIOD, REFERENCE_YEAR = 2000, 2, 2004
 LIFE = bl.Life(age=65, sex="female", year=2004, max_age=100)
-STATES = np.array(["H", "D", "Dead"])
+CLAIMANT = LIFE.replace(age=80, state="D")
+STATES, LONG = np.array(["H", "D", "Dead"]), 3
 
 
 def model_of(variant, **settings):
@@ -72,6 +73,11 @@ def quantities(fit, seed):
         found["product of two loadings"] = (loading[..., 0] * loading[..., 1]).ravel()
         found["last frailty^2"] = frailty[..., -1].ravel() ** 2
         found["second step^2"] = np.diff(frailty)[..., 0].ravel() ** 2
+    for each in fit.model.hidden:
+        found[each.label] = posterior[each.variable].loc[:, :, each.key].to_numpy().ravel()
+    if fit.model.hidden:
+        claim = bl.price(fit, CLAIMANT, bl.LTC(), seed=seed)
+        found["claim value"] = claim["ltc"].to_numpy().ravel()
     found["LTC premium"] = bl.price(fit, LIFE, bl.LTC(), seed=seed)["ltc"].to_numpy().ravel()
     years = bl.expectancy(fit, LIFE, seed=seed)["life_expectancy"]
     return found | {"life expectancy": years.to_numpy().ravel()}
@@ -96,13 +102,57 @@ def frailty_counts(rng, sampler):
     return fit, with_likelihood(truth), with_likelihood(fit)
 
 
+def _value(truth, variable, key):
+    return truth.posterior[variable].loc[0, 0, key].item()
+
+
+def _moves(truth, rates):
+    """Each move's source, target and rates. With phases, state 3 is a long stay in D."""
+    pairs = [[list(STATES).index(s) for s in pair] for pair in truth.model.pairs]
+    columns = list(rates.T)
+    for at, name in enumerate(truth.model.transitions):
+        if truth.model.phases and name.startswith("D->"):
+            pairs.append([LONG, pairs[at][1]])
+            columns.append(columns[at])
+            columns[at] = columns[at] * _value(truth, "short_stay", name)
+    if truth.model.phases:
+        pairs.append([1, LONG])
+        columns.append(np.full(len(rates), _value(truth, "settling", "D")))
+    return *np.array(pairs).T, np.column_stack(columns)
+
+
+def _recorded(truth, rng, state):
+    state = np.where(state == LONG, 1, state)
+    if not truth.model.misreport:
+        return state
+    wrong = np.array([_value(truth, "misreport", name) for name in ("H->D", "D->H")] + [0])
+    return np.where(rng.random(len(state)) < wrong[state], 1 - state, state)
+
+
+def _true_at_entry(truth, rng, people):
+    """The true state behind each first record, which the likelihood takes as given."""
+    recorded, model = people["state"], truth.model
+    terms = {"": 1, ": age": np.floor(people["time"] - people["birth"]) - 75}
+    terms[": female"] = people["female"]
+
+    def odds(name):
+        return np.exp(sum(_value(truth, "at_entry", name + k) * x for k, x in terms.items()))
+
+    if model.misreport:
+        false_d, false_h = (_value(truth, "misreport", name) for name in ("H->D", "D->H"))
+        ratio = odds("D") * np.where(recorded, (1 - false_h) / false_d, false_h / (1 - false_d))
+        return (rng.random(len(recorded)) < ratio / (1 + ratio)).astype(int)
+    long = rng.random(len(recorded)) < odds("D long") / (1 + odds("D long"))
+    return np.where(long & (recorded == 1), LONG, recorded)
+
+
 def _advance(truth, rng, people, until):
     """Move everyone on to their time in ``until`` or to their death, one jump at a time."""
     time, state, birth, female = (people[k] for k in ("time", "state", "birth", "female"))
-    source, target = np.array([[list(STATES).index(s) for s in p] for p in truth.model.pairs]).T
-    while len(who := np.flatnonzero((state < 2) & (time < until))):
+    while len(who := np.flatnonzero((state != 2) & (time < until))):
         now = time[who] + 1e-9
         rates = np.exp(log_rates(truth.posterior, now - birth[who], female[who], now)[0])
+        source, target, rates = _moves(truth, rates)
         rates *= source == state[who, None]
         birthday = birth[who] + np.floor(now - birth[who]) + 1
         new_period = ORIGIN + PERIOD * ((now - ORIGIN) // PERIOD + 1)
@@ -124,26 +174,30 @@ def _interviews(truth, rng, size):
         "female": rng.random(size) < 0.5,
     }
     dated, rows = rng.random(size) > 0.1, []
+    first = people["state"].copy()
+    if truth.model.hidden:
+        people["state"] = _true_at_entry(truth, rng, people)
     for wave, until in enumerate(visits):
-        followed = people["state"] < 2
+        followed = people["state"] != 2
         _advance(truth, rng, people, until)
         dead = people["state"] == 2
         year = np.where(dead & dated, people["time"], until)
         unanswered = ~dead & (rng.random(size) < 0.1 * (wave > 0))
+        recorded = _recorded(truth, rng, people["state"]) if wave else first
         row = {
             "id": np.arange(size).astype(str),
             "year": year,
             "age": year - people["birth"],
             "sex": np.where(people["female"], "female", "male"),
-            "state": np.where(unanswered, "alive", STATES[people["state"]]),
+            "state": np.where(unanswered, "alive", STATES[recorded]),
             "exact": dated | ~dead,
         }
         rows.append(pd.DataFrame(row)[followed])
     return bl.read_panel(pd.concat(rows, ignore_index=True))
 
 
-def panel(rng, sampler, *, people, likelihood="exact"):
-    model = model_of("trend", likelihood=likelihood)
+def panel(rng, sampler, *, people, **settings):
+    model = model_of("trend", **settings)
     truth = bl.prior_fit(model, bl.Counts(cells_of(model, periods=4)), draws=2, seed=_seed(rng))
     fit = bl.fit(model, _interviews(truth, rng, people), seed=_seed(rng), **sampler)
     return fit, quantities(truth, _seed(rng)), quantities(fit, _seed(rng))

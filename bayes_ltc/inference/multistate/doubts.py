@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayes_ltc.data.counts import Counts
@@ -13,6 +14,7 @@ from bayes_ltc.inference.multistate.answer_checks import falling_mortality, impo
 from bayes_ltc.inference.multistate.duration_doubts import duration_doubts
 from bayes_ltc.inference.multistate.identification import (
     confounded,
+    left_to_priors,
     unidentified,
     unidentified_doubt,
 )
@@ -74,7 +76,7 @@ class Doubts:
         self.tell(notes=[text for name, text in unseen.items() if name not in self._explained])
         self.tell(prior_conflicts(information, self.cells, {*self._explained, *unseen}))
 
-    def check_answer(self, draws: Draws, periods: int) -> None:
+    def check_answer(self, draws: Draws, hidden: np.ndarray, periods: int) -> None:
         """What only the draws show."""
         fitted = self.model, self.cells, draws, periods
         # The matrices are small, so threads would only wait for each other.
@@ -84,5 +86,6 @@ class Doubts:
                 self.tell(falling_mortality(*fitted))
             if not (self.doubts or self.model.standard):
                 self.tell(*unless_meant(impossible_expectancy(*fitted), self.used.info))
+        self.tell(notes=left_to_priors(self.model, hidden))
         if isinstance(self.used, Counts):
             self.tell(duration_doubts(self.model, self.used, draws))

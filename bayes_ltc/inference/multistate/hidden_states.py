@@ -39,8 +39,8 @@ class HiddenStates:
     @property
     def edges(self) -> np.ndarray:
         """Each move's source over its target."""
-        places = [[self.names.index(move[end]) for move in self._moves] for end in (0, 1)]
-        return np.array(places, np.int32)
+        places = [(self.names.index(one), self.names.index(to)) for one, to, _ in self._moves]
+        return np.array(places, np.int32).T.copy()
 
     @property
     def spread(self) -> np.ndarray:

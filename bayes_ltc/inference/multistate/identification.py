@@ -14,6 +14,7 @@ from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.unseen import has_own_prior
 from bayes_ltc.posterior.design import design_matrix
 from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.hidden import MISREPORT, SETTLING
 from bayes_ltc.spec.multistate import MultiState
 
 _VAGUE = 10.0
@@ -28,6 +29,8 @@ _LOOSE, _MANY_EVENTS = 2.0, 25.0
 """On a ridge a log rate has this standard error, though with the others known it would be as well
 measured as by this many events."""
 _IN_STEP = 0.99
+_UNMOVED = 0.7
+"""A posterior SD above this share of the prior's owes over half its precision to the prior."""
 
 
 def _levels(information: Information, cells: Counts) -> np.ndarray:
@@ -134,6 +137,24 @@ def unidentified_doubt(names: list[str]) -> str:
         f'[model.priors] (priors= in Python), as in "intercept[{names[0]}]" = '
         "{lower = ..., upper = ...}."
     )
+
+
+def left_to_priors(model: MultiState, hidden: np.ndarray) -> list[str]:
+    """A note on the misreports or phases of which the data say little, from their sampled draws."""
+    names = [
+        each.label
+        for each, draws in zip(model.hidden, hidden.T, strict=True)
+        if each.variable in (MISREPORT, SETTLING)
+        and draws.std() > _UNMOVED * model.hidden_prior(each).sd
+    ]
+    if not names:
+        return []
+    return [
+        f"The data say less than the priors do of {listing(names)}: too few people are seen "
+        "several times around a change of state, or the effect is not there. Results depend on "
+        f'those priors, so state what is known, as "{names[0]}" under [model.priors] (priors= in '
+        "Python), or leave the setting out."
+    ]
 
 
 def confounded(model: MultiState, cells: Counts) -> list[str]:

@@ -119,11 +119,6 @@ def resolve(
         )
     model = _with_wait(with_factors(model, _factors_in(data)), data.info.qualifying_months)
     refuse_visits(data, model)
-    if model.hidden and not isinstance(data, Panel):
-        raise InputError(
-            "misreport and phases need a panel, in which one person's records follow each other. "
-            "With dated stays or counts, let rates depend on time in the state by duration_months"
-        )
     table = data.table
     if model.terms is None:
         # Ages that never vary, like a single sex, leave nothing to estimate.

@@ -34,7 +34,7 @@ from bayes_ltc.inference.sampler.nuts import Declaration, Samples, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
 from bayes_ltc.posterior.draws import Draws, label_draws
-from bayes_ltc.posterior.hidden_draws import label_hidden
+from bayes_ltc.posterior.hidden_draws import label_hidden, unlabel_hidden
 from bayes_ltc.posterior.midpoint_caution import MIDWAY
 from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
 from bayes_ltc.spec.errors import InputError
@@ -74,6 +74,11 @@ def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
 
 
 def _resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel, Counts]:
+    if model.hidden and isinstance(given, Counts | Episodes):
+        raise InputError(
+            "misreport and phases need a panel, in which one person's records follow each other. "
+            "With dated stays or counts, let rates depend on time in the state by duration_months"
+        )
     model, data = resolve(model, given)
     if isinstance(data, Panel) and model.overdispersion:
         raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
@@ -183,7 +188,7 @@ def sample_multi_state(
         multiples = adjustments(model, cells, draws).reshape(sampler.chains, sampler.draws, -1)
         posterior[ADJUSTMENT] = ("chain", "draw", "transition"), multiples
     table, span = used.table, observed_periods(model, used)
-    found.check_answer(draws, periods)
+    found.check_answer(draws, unlabel_hidden(model, posterior), periods)
     facts = {
         "kind": next(name for kind, name in _KINDS.items() if isinstance(data, kind)),
         "data": _info(model, used),

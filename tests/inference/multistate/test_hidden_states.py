@@ -125,8 +125,9 @@ def test_fits_converge_at_the_defaults_and_cover_the_premium_and_the_claim(truth
     fit = bl.fit(truth.model, bl.simulate_panel(truth, people=8000, waves=7))
     assert fit.converged, fit.verdict
     for life in (bl.Life(age=65, sex="female"), bl.Life(age=80, sex="female", state="D")):
-        found = bl.summarise(bl.price(fit.thin(500), life, bl.LTC())).iloc[0]
-        assert found["lower"] < bl.price(truth, life, bl.LTC())["ltc"].item() < found["upper"]
+        # Two models and two lives make four intervals, which are to hold together at 95%.
+        lower, upper = np.quantile(bl.price(fit, life, bl.LTC())["ltc"], [0.05 / 8, 1 - 0.05 / 8])
+        assert lower < bl.price(truth, life, bl.LTC())["ltc"].item() < upper
 
 
 def test_data_that_show_no_sequence_of_records_are_refused():

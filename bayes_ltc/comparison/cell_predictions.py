@@ -1,7 +1,6 @@
 """What a fit expects in each cell of counts or surfaces, and the cell's log probability."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +21,13 @@ from bayes_ltc.posterior.draws import Draws
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.multistate import MultiStateFuture
+from bayes_ltc.projection.surfaces import COUNTS, DrawnSurface, Predictor
 from bayes_ltc.spec.basis import Basis
+from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import Surface
 
-type Predictor = Callable[[slice], np.ndarray]
-"""A linear predictor under some of the draws, as (cell, draw)."""
+_SAME_POPULATION = 0.05
+"""Exposures within this share of a fit's are its own, perhaps from another release."""
 
 
 class _Events(NamedTuple):
@@ -127,37 +128,51 @@ def _answer_variance(fit: Fit, sex: str) -> np.ndarray:
     return np.divide(size * curves.unit**2, weight, out=unseen, where=size > 0)
 
 
+def _were_fitted(drawn: DrawnSurface, table: pd.DataFrame) -> np.ndarray:
+    """Which cells the fit has seen: those of its own years, if the population is its own."""
+    within = (table["year"] <= drawn.years[-1]).to_numpy()
+    if drawn.future.fit.cells is None or not within.any():
+        return within
+    ages, years, given = (table[name].to_numpy()[within] for name in ("age", "year", "exposure"))
+    own = drawn.cells()[COUNTS[drawn.surface][1]].to_numpy()
+    gap = np.abs(own[drawn.groups(ages), years - drawn.years[0]] / given - 1)
+    return within & (np.median(gap) < _SAME_POPULATION)
+
+
 def _surface(
     fit: Fit, surface: Surface, sex: str, part: xr.Dataset
 ) -> tuple[pd.DataFrame, _Events | _Shares]:
-    future = LeeCarterFuture(fit, Basis())
-    names = ("deaths", "exposure") if surface == "mortality" else ("unhealthy", "respondents")
+    """Cells meet the rates that forecasts and prices use, unless they were fitted.
+
+    Those rates are blended with the fitted cells' own deaths, which could then never look wrong.
+    So those cells meet the model's values, and are left out in shock years, where it has none.
+    """
+    drawn = LeeCarterFuture(fit, Basis()).drawn(surface, sex)
     table = part.sel(sex=sex).to_dataframe(["age", "year"]).reset_index()
-    table = table.rename(columns=dict(zip(names, ("count", "exposure"), strict=True)))
+    table = table.rename(columns=dict(zip(COUNTS[surface], ("count", "exposure"), strict=True)))
     table = table[table["exposure"] > 0].assign(surface=surface)
-
-    def drawn(name: str) -> np.ndarray:
-        values = fit.posterior[f"{surface}_{name}"].sel(sex=sex).to_numpy()
-        return values.reshape(future.size, *values.shape[2:]).T
-
-    years = part["year"].to_numpy()
-    age = np.searchsorted(fit.posterior[f"{surface}_age"], table["age"])
-    year = np.searchsorted(years, table["year"])
-    level, response, index = drawn("level"), drawn("response"), future.index(surface, sex, years)
-    step = np.zeros_like(index)
-    if surface == "health" and future.model.health_break is not None:
-        step = np.outer(years < future.model.health_break, drawn("break"))
+    seen = _were_fitted(drawn, table)
+    kept = ~(seen & np.isin(table["year"], drawn.shock_years))
+    table, unseen = table[kept], ~seen[kept]
+    if table.empty:
+        why = "outside the fit's shock years" if len(kept) else "with any exposure"
+        raise InputError(f"the {sex} {surface} data have no cell {why}")
+    ages, years = table["age"].to_numpy(), table["year"].to_numpy()
+    fitted, departures = drawn.fitted(ages, years), drawn.departures(ages[unseen], years[unseen])
 
     def predictor(chunk: slice) -> np.ndarray:
-        return level[age, chunk] + response[age, chunk] * index[year, chunk] + step[year, chunk]
+        values = fitted(chunk)
+        values[unseen] += departures[:, chunk]
+        return values
 
     observed = _column(table, "count"), _column(table, "exposure"), predictor
     table = table[["surface", "age", "sex", "year", "count", "exposure"]]
     if surface == "mortality":
-        dispersion = drawn("dispersion") if future.model.overdispersion else None
+        dispersion = drawn.draws("dispersion") if drawn.model.overdispersion else None
         return table, _Events(*observed, dispersion)
-    on_level = future.model.health_form == "level"
-    return table, _Shares(*observed, _answer_variance(fit, sex)[age, None] if on_level else None)
+    if drawn.model.health_form == "logit":
+        return table, _Shares(*observed, None)
+    return table, _Shares(*observed, _answer_variance(fit, sex)[drawn.groups(ages), None])
 
 
 class Cells:
@@ -180,6 +195,7 @@ class Cells:
                 for surface, part in surfaces.items()
                 if part is not None and part.sizes["year"]
                 for sex in part["sex"].to_numpy()
+                if surface == "mortality" or part["respondents"].sel(sex=sex).any()
             ]
         self.table = pd.concat([table for table, _ in parts], ignore_index=True)
         self.draws = math.prod(fit.shape)

@@ -192,6 +192,6 @@ def forecast_rates(
     rates = np.stack([future.surface(surface, sex, *pairs) for sex in sexes])
     variables = {
         "rate": (("sex", "age", "year"), rates.reshape(len(sexes), len(at), len(when), -1)),
-        "index": (("sex", "year"), np.stack([future.index(surface, sex, when) for sex in sexes])),
+        "index": (("sex", "year"), np.stack([future.drawn(surface, s).index(when) for s in sexes])),
     }
     return with_warnings(future, labelled(future, variables, sex=sexes, age=at, year=when))

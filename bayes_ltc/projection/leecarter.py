@@ -1,21 +1,18 @@
 """Future death rates and shares in bad health of a Lee-Carter fit."""
 
 import numpy as np
-import xarray as xr
 
-from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.future import Future, Rates
 from bayes_ltc.projection.lifetables import LifeTable, death_chances, single_year_table
+from bayes_ltc.projection.surfaces import DrawnSurface
 from bayes_ltc.spec.basis import Basis, Forecast
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 from bayes_ltc.spec.limits import MAX_AGE
 from bayes_ltc.spec.lives import Life
 from bayes_ltc.spec.states import StateGraph
-
-_STREAMS = {"mortality": 1, "health": 2, "female": 0, "male": 1, "both": 0}
 
 
 class LeeCarterFuture(Future):
@@ -32,6 +29,7 @@ class LeeCarterFuture(Future):
         self.has_health = "health_index" in fit.posterior
         self.open_age = int(fit.posterior["mortality_age"][-1])
         self.last_period = int(fit.posterior["mortality_year"][-1])
+        self._drawn: dict[tuple[Surface, str], DrawnSurface] = {}
 
     def complete(self, life: Life) -> Life:
         posterior = self.fit.posterior
@@ -47,7 +45,12 @@ class LeeCarterFuture(Future):
         if life.sex and sexes == ["both"]:
             raise InputError("the fit is to both sexes together, so leave out the life's sex")
         only = None if sexes == ["both"] else str(sexes[0])
-        life = life.replace(sex=life.sex or only, year=life.year or int(years[-1]))
+        # A life starts in a shock year only if it is asked to.
+        usual = self.last_period + (self.last_period in self.model.shock_years)
+        life = life.replace(sex=life.sex or only, year=life.year or usual)
+        if life.year in self.model.shock_years and self.forecast.table == "period":
+            note = f"{life.year} is a shock year, and a period table keeps its rates for life."
+            self.notes[note] = None
         self.check_reach(life, life.age)
         self.note_life(life)
         return life
@@ -55,73 +58,29 @@ class LeeCarterFuture(Future):
     def years_of(self, life: Life) -> int:
         return (life.max_age or MAX_AGE) - life.age
 
-    def _draws(self, name: str, sex: str) -> np.ndarray:
-        """A parameter with draws last; at its mean when only process risk is wanted."""
-        values = self.fit.posterior[name].sel(sex=sex).to_numpy()
-        values = values.reshape(self.size, *values.shape[2:])
-        if self.forecast.risk == "process":
-            values = np.broadcast_to(values.mean(axis=0), values.shape)
-        return values.T
-
-    def index(self, surface: Surface, sex: str, years: np.ndarray) -> np.ndarray:
-        """The period index, as (year, draw): each draw's own, then its walk onward."""
-        observed = self._draws(f"{surface}_index", sex)
-        place = years - int(self.fit.posterior[f"{surface}_year"][0])
-        ahead = np.maximum(place - len(observed) + 1, 0)
-        walk = self.walk(int(ahead.max()), _STREAMS[surface], _STREAMS[sex])[ahead]
-        drift, volatility = (self._draws(f"{surface}_{p}", sex) for p in ("drift", "volatility"))
-        return observed[place - ahead] + self.trend_run(ahead)[:, None] * drift + walk * volatility
+    def drawn(self, surface: Surface, sex: str) -> DrawnSurface:
+        if (surface, sex) not in self._drawn:
+            self._drawn[surface, sex] = DrawnSurface(self, self.model, surface, sex)
+        return self._drawn[surface, sex]
 
     def surface(
-        self, surface: Surface, sex: str, ages: np.ndarray, years: np.ndarray
+        self,
+        surface: Surface,
+        sex: str,
+        ages: np.ndarray,
+        years: np.ndarray,
+        calm: np.ndarray | bool = False,
     ) -> np.ndarray:
-        """Death rates or shares in bad health at pairs of age and year, as (pair, draw)."""
-        groups, seen = (self.fit.posterior[f"{surface}_{d}"].to_numpy() for d in ("age", "year"))
-        if ages.min() < groups[0] or years.min() < seen[0]:
-            raise InputError(
-                f"the {surface} data start at age {groups[0]} and in {seen[0]}, so they do not "
-                f"reach age {ages.min()} in {years.min()}"
-            )
-        group = np.searchsorted(groups, ages, side="right") - 1
-        level, response = (self._draws(f"{surface}_{p}", sex)[group] for p in ("level", "response"))
-        values = level + response * self.index(surface, sex, years)
-        if self.forecast.jump_off != "fitted":
-            values += np.where((years >= seen[-1])[:, None], self._jump(surface, sex)[group], 0.0)
+        """Death rates or shares in bad health at pairs of age and year, as (pair, draw).
+
+        Pairs that are ``calm`` go without their year's shock.
+        """
+        values = self.drawn(surface, sex).values(ages, years, calm)
         if surface == "mortality":
             return np.exp(np.minimum(values, np.log(MAX_RATE)))
-        if self.model.health_break is not None:
-            values = values + np.outer(
-                years < self.model.health_break, self._draws("health_break", sex)
-            )
         if self.model.health_form == "logit":
             return 0.5 * (1 + np.tanh(values / 2))
         return np.clip(values, 0.0, 1.0)
-
-    def _jump(self, surface: Surface, sex: str) -> np.ndarray:
-        """How far forecasts start from the last year's fitted values, as (age, draw)."""
-        level, response, index = (
-            self._draws(f"{surface}_{name}", sex) for name in ("level", "response", "index")
-        )
-        fitted, cells = level + response * index[-1], self.fit.cells
-        blended = self.forecast.jump_off == "blended"
-        if blended and f"{surface}_dispersion" not in self.fit.posterior:
-            return np.zeros_like(fitted)
-        assert isinstance(cells, Surfaces)
-        last: xr.Dataset = getattr(cells, surface).sel(sex=sex).isel(year=[-1])
-        names = ("deaths", "exposure") if surface == "mortality" else ("unhealthy", "respondents")
-        count, size = (last[name].to_numpy() for name in names)
-        if blended:
-            # The posterior mean of a negative binomial cell's own gamma multiplier.
-            prior_deaths = self._draws("mortality_dispersion", sex) ** -2
-            return np.log((prior_deaths + count) / (prior_deaths + size * np.exp(fitted)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            crude = count / size
-            if surface == "mortality":
-                crude = np.log(crude)
-            elif self.model.health_form == "logit":
-                crude = np.log(crude / (1 - crude))
-        # A cell with no data, or with a count of 0 on a log scale, keeps its fitted value.
-        return np.where(np.isfinite(crude), crude - fitted, 0.0)
 
     def _met(
         self,
@@ -137,7 +96,9 @@ class LeeCarterFuture(Future):
         since_open = np.clip(age - self.open_age, 0, policy_year)
         cohort = self.forecast.table == "cohort"
         years = calendar - since_open if cohort else np.full(len(age), life.year)
-        values = self.surface(surface, life.sex or "both", age, years)
+        # Those rates last for life, so they must not hold a shock that passed.
+        calm = cohort & (age >= self.open_age)
+        values = self.surface(surface, life.sex or "both", age, years, calm)
         if surface == "mortality":
             factors = self.stress_factors(policy_year.max() + 1)[policy_year]
             values = np.minimum(values * factors, MAX_RATE)

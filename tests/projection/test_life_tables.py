@@ -71,13 +71,13 @@ def test_process_risk_alone_is_narrower_and_jump_off_can_be_observed(lee_carter_
 
 
 def test_the_default_jump_off_weighs_observed_rates_by_their_deaths(lee_carter_fit):
-    fit, cells = lee_carter_fit.thin(4), lee_carter_fit.cells.mortality.sel(year=2019)
+    fit, cells = lee_carter_fit.thin(4), lee_carter_fit.cells.mortality.sel(year=[2000, 2019])
     fitted, blended = (
-        bl.forecast_rates(fit, [2019], **basis)["rate"].squeeze("year", drop=True)
-        for basis in ({"forecast": {"jump_off": "fitted"}}, {})
+        bl.forecast_rates(fit, [2000, 2019], forecast={"risk": "process", **start})["rate"]
+        for start in ({"jump_off": "fitted"}, {})
     )
-    expected = fitted * cells["exposure"]
-    weight = expected / (expected + fit.posterior["mortality_dispersion"] ** -2)
+    expected, dispersion = fitted * cells["exposure"], fit.posterior["mortality_dispersion"]
+    weight = expected / (expected + dispersion.mean(("chain", "draw")) ** -2)
     mixed = fitted + weight * (cells["deaths"] / cells["exposure"] - fitted)
     np.testing.assert_allclose(blended, mixed)
 

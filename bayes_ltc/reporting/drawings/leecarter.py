@@ -68,7 +68,7 @@ def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
         seen = fit.posterior[f"{surface}_year"].to_numpy()
         when = np.arange(seen[0], seen[-1] + years + 1)
         for number, sex in enumerate(_sexes(fit)):
-            style.band(axes, when, future.index(surface, sex, when).T, number)
+            style.band(axes, when, future.drawn(surface, sex).index(when).T, number)
         axes.set(title=f"{_NAMES[surface]}: index", xlabel="Year", ylabel="Index (0 on average)")
         if years:
             mark_forecast(axes, seen[-1])

@@ -88,7 +88,10 @@ def check(
     ] = "actual-vs-expected",
     by: Annotated[
         list[str] | None,
-        typer.Option(help="age (default), sex, period, duration, policy_year, a column, or none."),
+        typer.Option(
+            help="age (default), sex, period, duration, policy_year, cohort (Lee-Carter), "
+            "a column, or none."
+        ),
     ] = None,
     interval: Annotated[
         float | None, typer.Option(help="The probability between lower and upper; default 0.95.")

@@ -135,7 +135,7 @@ class LayoutOptions:
 class DataOptions(LayoutOptions):
     years: Annotated[str | None, _data("Keep these years, as in 1972-2006.")] = None
     ages: Annotated[str | None, _data("Keep these ages, as in 50-100.")] = None
-    sex: Annotated[str | None, _data("Keep one sex.")] = None
+    sex: Annotated[str | None, _data("Keep one sex; for Lee-Carter, both adds them up.")] = None
     survey: Annotated[
         str | None, _data("A survey's own file: hrs, elsa, charls, share, clhls.")
     ] = None

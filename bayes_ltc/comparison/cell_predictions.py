@@ -23,7 +23,7 @@ from bayes_ltc.projection.leecarter import LeeCarterFuture
 from bayes_ltc.projection.multistate import MultiStateFuture
 from bayes_ltc.projection.surfaces import COUNTS, DrawnSurface, Predictor
 from bayes_ltc.spec.basis import Basis
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.leecarter import Surface
 
 _SAME_POPULATION = 0.05
@@ -200,6 +200,12 @@ class Cells:
         self.table = pd.concat([table for table, _ in parts], ignore_index=True)
         self.draws = math.prod(fit.shape)
         self._parts = [part for _, part in parts]
+        self._notes: tuple[str, ...] = ()
+        if isinstance(data, Surfaces):
+            checked = self.table["year"][self.table["surface"] == "mortality"]
+            shocks = np.intersect1d(getattr(fit.model, "shock_years", ()), data.mortality["year"])
+            if len(left := np.setdiff1d(shocks, checked)):
+                self._notes = (f"Deaths in the shock years, {listing(left)}, are left out.",)
 
     def outcomes(self) -> Outcomes:
         def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -207,7 +213,8 @@ class Cells:
             return np.concatenate(means), np.concatenate(variances)
 
         labels = self.table.drop(columns=["count", "exposure"])
-        return Outcomes(labels, self.table["count"].to_numpy(float), self.draws, moments)
+        actual = self.table["count"].to_numpy(float)
+        return Outcomes(labels, actual, self.draws, moments, self._notes)
 
     def log_densities(self, adding: sparse.csr_array | None = None) -> np.ndarray:
         """(cell, draw), with every constant; or their sums by the matrix ``adding``."""

@@ -28,6 +28,7 @@ _PATTERNS = {
     "sex": "by sex",
     "period": "by period",
     "duration": "by duration",
+    "cohort": "by year of birth",
     "cells": "from cell to cell",
 }
 
@@ -90,6 +91,8 @@ def _age_bands(labels: pd.DataFrame) -> pd.Categorical:
 def _groups(labels: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """The transition or surface of each row, and those of ``by`` that the data have."""
     groups = labels[_subject(labels)].copy()
+    if "surface" in groups:
+        labels = labels.assign(cohort=labels["year"] - labels["age"])
     for name in by:
         column = name if name in labels else _COLUMN_OF.get(name, name)
         if column in labels:
@@ -155,7 +158,8 @@ def actual_vs_expected(
     by
         Any of ``"age"`` (five-year bands), ``"sex"``, ``"period"``, ``"duration"`` (each band's
         first month) and the model's covariates; for counts and episodes also ``"policy_year"``
-        and any other column. The first four are left out, with a warning, if the data lack them.
+        and any other column; for surfaces ``"cohort"``, the year less the group's first age.
+        The first four are left out, with a warning, if the data lack them.
     interval
         The probability between ``lower`` and ``upper``.
 
@@ -212,6 +216,8 @@ def _p_values(cells: Totals, dated: bool, rng: np.random.Generator) -> dict[str,
     counts = np.column_stack([cells.actual, replicate(cells, _DRAWS, rng)])
     found, labels = {}, cells.labels
     for pattern in _PATTERNS:
+        if pattern == "cohort" and _subject(labels) != ["surface"]:
+            continue
         groups = labels if pattern == "cells" else _groups(labels, [pattern] * (pattern != "total"))
         if pattern == "cells" and dated:
             # In a cell of one or two stays an event cuts the exposure short, which Poisson
@@ -245,7 +251,8 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
     pandas.DataFrame
         One row for each transition (``from``, ``to``) or ``surface``: ``actual`` and ``expected``
         events; ``p_total`` for their number; ``p_age``, ``p_sex``, ``p_period`` and ``p_duration``
-        for their numbers in those groups, where the data have them; ``p_cells`` for all at once;
+        for their numbers in those groups, where the data have them, and ``p_cohort`` for a
+        surface's by year of birth; ``p_cells`` for all at once;
         and whether any ``fails``, allowing for the number of checks. ``attrs`` has the ``verdict``
         and ``warnings``. A panel whose visits depend on the outcome cannot be ``checked``: nothing
         is expected of it, nothing fails, and the verdict says why.
@@ -289,6 +296,12 @@ def _duration_advice(fit: Fit, state: str, labels: pd.DataFrame) -> str:
     return f" Exits from {state} depend on the time spent there{how}. {advice}"
 
 
+def _cohort_advice(fit: Fit) -> str:
+    single = (np.diff(fit.posterior["mortality_age"]) == 1).all()
+    advice = " A cohort effect (cohort = true, or --cohort) may describe these deaths better."
+    return advice * bool(single and "mortality_cohort" not in fit.posterior)
+
+
 def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
     subject, rng = _subject(outcomes.labels), np.random.default_rng(fit.seed)
     totals, rows = _finest(outcomes), []
@@ -324,4 +337,6 @@ def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
     if "p_duration" in failed and source == "model":
         for state in table["from"][failed["p_duration"]].unique():
             verdict += _duration_advice(fit, state, totals.labels)
+    if "p_cohort" in failed and failed["p_cohort"][table["surface"] == "mortality"].any():
+        verdict += _cohort_advice(fit)
     return _with_cautions(table, verdict, fit, data, outcomes)

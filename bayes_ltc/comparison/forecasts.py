@@ -55,7 +55,8 @@ def _check_enough(model: Model, available: int, periods: int, needed: int) -> No
         )
 
 
-def _split_surfaces(model: LeeCarter, data: Data, periods: int) -> _Split:
+def _split_surfaces(model: LeeCarter, data: Data, periods: int, shocks: list[int]) -> _Split:
+    """Deaths in the years of ``shocks``, which no model claims to forecast, are not scored."""
     if not isinstance(data, Surfaces):
         raise InputError(f"Lee-Carter needs data from read_surfaces(), not {type(data).__name__}")
     years = data.mortality["year"].to_numpy()
@@ -68,7 +69,13 @@ def _split_surfaces(model: LeeCarter, data: Data, periods: int) -> _Split:
         return Surfaces(data.mortality.sel(year=span), health, data.info)
 
     year = years[-periods]
-    return _Split(model, year, within(slice(None, year - 1)), within(slice(year, None)), periods)
+    later = within(slice(year, None))
+    calm = ~later.mortality["year"].isin(shocks)
+    if not calm.any():
+        raise InputError(f"the years from {year} are all shock_years: leave out more periods")
+    later = Surfaces(later.mortality.where(calm, 0.0), later.health, later.info)
+    model = model.replace(shock_years=[each for each in model.shock_years if each < year])
+    return _Split(model, year, within(slice(None, year - 1)), later, int(calm.sum()))
 
 
 def _split_multi_state(given: MultiState, data: Any, periods: int) -> _Split:
@@ -165,10 +172,11 @@ def forecast_scores(
         raise InputError(f"periods must be a whole number, at least 1, not {periods!r}")
     if isinstance(data, Panel):
         ranking.check_one_likelihood(list(by_name.values()))
+    shocks = [year for model in by_name.values() for year in getattr(model, "shock_years", ())]
     splits = {
         name: _split_multi_state(model, data, periods)
         if isinstance(model, MultiState)
-        else _split_surfaces(model, data, periods)
+        else _split_surfaces(model, data, periods, shocks)
         for name, model in by_name.items()
     }
     year, *others = sorted({split.year for split in splits.values()})
@@ -199,6 +207,8 @@ def forecast_scores(
         "This is one forecast from one date, whose luck is shared by all ages and transitions, so "
         f"a lead counts only beyond {clear:.1f} standard errors."
     ]
+    if unscored := sorted({each for each in shocks if each >= year}):
+        notes.append(f"Deaths in the shock years, {listing(unscored)}, are not scored.")
     walks = [getattr(by_name[name], "variant", None) == "frailty" for name in table["model"]]
     if any(walks) and table["weight"][walks].sum() < 0.5:
         notes.append(

@@ -189,6 +189,11 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], data: Data | None = None) -
     """
     by_name = named(fits, Fit, "fits")
     check_comparable(by_name)
+    if len({getattr(fit.model, "shock_years", ()) for fit in by_name.values()}) > 1:
+        raise InputError(
+            "the fits have different shock_years, whose cells have no score. Give them the same, "
+            "or rank their forecasts of later years with --holdout (forecast_scores in Python)"
+        )
     results, observed = {}, {}
     for name, fit in by_name.items():
         tree = log_likelihood(fit, data)

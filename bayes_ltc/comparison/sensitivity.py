@@ -1,12 +1,13 @@
 """How much the priors matter, by power scaling (Kallioinen and others, 2024)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logit
 
 from bayes_ltc.comparison.cell_predictions import Cells, curves_of
 from bayes_ltc.comparison.evidence import MissingData, Seen, own_data
@@ -30,7 +31,15 @@ from bayes_ltc.spec.leecarter import LeeCarter, Surface
 NOISE = "With these draws, Monte Carlo error alone gives sensitivities"
 _POWERS = (0.99, 1.01)
 _SENSITIVE = 0.05
-_SCALARS = ("drift", "volatility", "dispersion", "break")
+_SCALARS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "drift": np.asarray,
+    "volatility": np.log,
+    "dispersion": np.log,
+    "break": np.asarray,
+    "cohort_volatility": np.log,
+    "cohort_persistence": logit,
+}
+"""Each sex's Lee-Carter parameters, with the scale on which the prior is normal."""
 
 
 class _Part(NamedTuple):
@@ -103,23 +112,30 @@ def _surface_prior(fit: Fit, model: LeeCarter, surface: Surface, sex: str) -> np
         np.linalg.lstsq(curves.response_basis, drawn("response").T * ages - 1)[0].T,
     ]
     total = _normal(np.hstack(splines), 0.0, 1.0)
-    for name, scale in zip(_SCALARS, (unit * ages, unit * ages, 1.0, unit), strict=True):
+    scales = {"drift": unit * ages, "volatility": unit * ages, "break": unit}
+    for name, to_normal in _SCALARS.items():
         if f"{surface}_{name}" in posterior:
-            given, values = model.prior_of(f"{surface}_{name}"), drawn(name) / scale
-            positive = name in ("volatility", "dispersion")
-            total += _normal(np.log(values) if positive else values, given.mean, given.sd)
+            given = model.prior_of(f"{surface}_{name}")
+            total += _normal(to_normal(drawn(name) / scales.get(name, 1.0)), given.mean, given.sd)
     return total
 
 
 def _lee_carter(fit: Fit, model: LeeCarter, data: Surfaces) -> Iterator[_Part]:
     cells = Cells(fit, data)
-    parts, adding = grouping(cells.table[["surface", "sex"]])
-    for (surface, sex), likelihood in zip(
+    labels = cells.table[["surface", "sex"]]
+    joint = (labels["surface"] == "mortality") & model.joint_sexes
+    parts, adding = grouping(labels.assign(sex=labels["sex"].mask(joint, "female male")))
+    for (surface, together), likelihood in zip(
         parts.itertuples(index=False), cells.log_densities(adding), strict=True
     ):
         names = [name for each in _SCALARS if (name := f"{surface}_{each}") in fit.posterior]
-        prior = _surface_prior(fit, model, surface, sex)
-        yield _Part(fit.posterior[names].sel(sex=[sex]), prior, likelihood)
+        sexes = together.split()
+        prior = np.sum([_surface_prior(fit, model, surface, sex) for sex in sexes], axis=0)
+        if len(sexes) > 1:
+            names.append(name := "mortality_correlation")
+            given = model.prior_of(name)
+            prior += _normal(np.arctanh(fit.posterior[name].values.ravel()), given.mean, given.sd)
+        yield _Part(fit.posterior[names].sel(sex=sexes), prior, likelihood)
 
 
 def _sensitivity(values: np.ndarray, log_density: np.ndarray | None) -> np.ndarray:

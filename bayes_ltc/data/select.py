@@ -22,6 +22,9 @@ type Spans = dict[str, tuple[int, int]]
 _MOMENT = 1e-6
 """Years before a range's end at which follow-up stops, so that it stays in the last period."""
 
+_FEW = 100
+"""Person-years or respondents among whom one sex may be absent."""
+
 
 def _outside(name: str, span: tuple[int, int]) -> str:
     return f"outside the {name}s {span[0]}-{span[1]}"
@@ -123,6 +126,23 @@ def fold_ages(part: xr.Dataset, last: float) -> xr.Dataset:
     return kept
 
 
+def both_sexes(part: xr.Dataset, what: str, account: Account) -> xr.Dataset:
+    """The total population as one series."""
+    if (sexes := list(part["sex"].values)) == ["both"]:
+        return part
+    if len(sexes) < 2:
+        raise InputError(f"the {what} data are of {sexes[0]} lives only, so they give no total")
+    size = part["exposure" if "exposure" in part else "respondents"]
+    # One sex alone is no total, except where there are so few that the other may have nobody.
+    partial = (size == 0).any("sex") & (size.sum("sex") > _FEW)
+    total = part.sum("sex").where(~partial, 0.0).expand_dims(sex=["both"])
+    lost = int(partial.sum())
+    account.dropped("cells", lost, f"{what}: given for one sex only")
+    added = filled_cells(part) - filled_cells(total) - lost
+    account.dropped("cells", added, f"{what}: added to the other sex")
+    return total
+
+
 def _cut_surface(
     part: xr.Dataset, what: str, spans: Spans, sex: str | None, account: Account
 ) -> xr.Dataset:
@@ -136,7 +156,9 @@ def _cut_surface(
         account.dropped("cells", filled_cells(part) - filled_cells(smaller), f"{what}: {reason}")
         return smaller
 
-    if sex:
+    if sex == "both":
+        part = both_sexes(part, what, account)
+    elif sex:
         part = keep(part.isel(sex=part["sex"].values == sex), f"not {sex}")
     if "year" in spans:
         part = keep(part.sel(year=slice(*spans["year"])), _outside("year", spans["year"]))
@@ -176,6 +198,11 @@ def _select_surfaces(data: Surfaces, spans: Spans, sex: str | None) -> Surfaces:
 def _select(data: Counts | Panel | Episodes | Surfaces, spans: Spans, sex: str | None) -> object:
     if isinstance(data, Surfaces):
         return _select_surfaces(data, spans, sex)
+    if sex == "both":
+        raise InputError(
+            "the sex 'both' adds up the deaths of a Lee-Carter model. For a multi-state one leave "
+            "it out, and leave female out of the terms to pool the sexes"
+        )
     for name in (*spans, *["sex"] * bool(sex)):
         if name not in data.table:
             raise InputError(f"cannot select by {name}: {data.info.name} has no such column")
@@ -201,7 +228,7 @@ def select[Data: Counts | Panel | Episodes | Surfaces](
     years, ages
         A first and a last whole value, both included: ``(1998, 2006)`` or ``"1998-2006"``.
     sex
-        ``"male"`` or ``"female"``.
+        ``"male"`` or ``"female"``; or, for surfaces, ``"both"`` to add them up.
     """
     wanted = DataSource(path="", years=years, ages=ages, sex=sex)
     spans = {name: span for name, span in (("year", wanted.years), ("age", wanted.ages)) if span}

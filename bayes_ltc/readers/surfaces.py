@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_ltc.data.account import Account
-from bayes_ltc.data.select import filled_cells, select
+from bayes_ltc.data.select import both_sexes, filled_cells, select
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.readers import deaths as mortality_files
 from bayes_ltc.readers import health as health_files
@@ -39,7 +39,7 @@ def read_surfaces(
         effective sample sizes.
     years, ages, sex
         The part to use, as in ``years=(1972, 2006)``. Ages above the range are pooled into its
-        last group, which is open.
+        last group, which is open. ``sex="both"`` adds the sexes up into one series.
     bad_health
         ``"poor"`` or ``"fair-or-poor"``.
     **layout
@@ -62,14 +62,19 @@ def read_surfaces(
             raise InputError(f"none of the files has the column {theirs!r}, given for {ours}")
     account = Account.of(*tables.values())
     mortality = mortality_files.mortality_from(tables[0], tables.get(1), wanted, account)
+    if wanted.sex == "both":
+        mortality = both_sexes(mortality, "mortality", account)
     cells, surveyed = filled_cells(mortality), None
     if health is not None:
         surveyed = health_files.health_from(tables[2], wanted, account)
+        if wanted.sex == "both":
+            surveyed = both_sexes(surveyed, "health", account)
         died, asked = (list(part["sex"].values) for part in (mortality, surveyed))
         if died != asked:
             raise InputError(
                 f"the deaths are of {listing(died)} but the health data of {listing(asked)}: "
-                "choose a sex that both have with --sex (sex= in Python or TOML)"
+                "choose a sex that both have with --sex (sex= in Python or TOML), or add the "
+                "sexes up with --sex both"
             )
         cells += filled_cells(surveyed)
     data = Surfaces(mortality, surveyed, account.close(cells=cells))

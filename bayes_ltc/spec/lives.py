@@ -20,6 +20,7 @@ def _spell_sex(value: Any) -> Any:
 
 
 Sex = Annotated[Literal["male", "female"], BeforeValidator(_spell_sex)]
+Population = Annotated[Literal["male", "female", "both"], BeforeValidator(_spell_sex)]
 
 
 def _number_or_level(value: Any) -> float | str:

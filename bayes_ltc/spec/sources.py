@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveInt
 
 from bayes_ltc.spec.base import Spec, added
-from bayes_ltc.spec.lives import Sex
+from bayes_ltc.spec.lives import Population, Sex
 
 UNITS_A_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 
@@ -71,7 +71,8 @@ class DataSource(Layout):
     path
         Counts, a panel, a survey file or deaths.
     years, ages, sex
-        Keep only these; the ranges include both ends.
+        Keep only these; the ranges include both ends. For Lee-Carter, the sex ``"both"`` is the
+        total population as one series.
     survey, trigger, variables, weights
         For a survey file: its layout, the benefit trigger, renamed variables, and whether to use
         its weights.
@@ -82,7 +83,7 @@ class DataSource(Layout):
     path: str
     years: Span | None = None
     ages: Span | None = None
-    sex: Sex | None = None
+    sex: Population | None = None
     survey: str | None = None
     trigger: Literal["2-adl", "3-adl", "2-adl-or-cognitive", "adl-count"] | None = None
     variables: dict[str, str] = Field(default_factory=dict)

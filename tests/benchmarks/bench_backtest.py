@@ -1,4 +1,4 @@
-"""Fit Lee-Carter to US deaths of 1972-2006, and score its forecasts of 2007-2019."""
+"""Fit Lee-Carter to each country's deaths of 1972-2006, and score its forecasts of 2007-2019."""
 
 import sys
 from pathlib import Path
@@ -8,14 +8,17 @@ import numpy as np
 import bayes_ltc as bl
 from bayes_ltc.crosscheck import classical_lee_carter
 
-HMD = Path(__file__).resolve().parents[3] / "shared" / "data" / "hmd-usa"
-FITTED, FORECAST, DRAWS = (1972, 2006), (2007, 2019), 2000
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+FITTED, FORECAST, AGES, DRAWS = (1972, 2006), (2007, 2019), (0, 100), 1000
+CHAIN_DRAWS = 500
 
 
 def period_expectancy(rates: np.ndarray, age: int) -> np.ndarray:
-    """From rates as (..., age, year), with a constant force in each year of age, up to 111."""
+    """From rates as (..., age, year), with a constant force at each age. The last is open."""
     rates = np.maximum(rates[..., age:, :], 1e-12)
-    return (np.exp(rates - rates.cumsum(axis=-2)) * -np.expm1(-rates) / rates).sum(axis=-2)
+    dying = -np.expm1(-rates)
+    dying[..., -1, :] = 1
+    return (np.exp(rates - rates.cumsum(axis=-2)) * dying / rates).sum(axis=-2)
 
 
 def as_observed(rates: np.ndarray, exposure: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
@@ -34,7 +37,7 @@ def scores(underlying: np.ndarray, predicted: np.ndarray, actual: np.ndarray) ->
     centre, found = np.median(underlying, axis=0), []
     error = np.log(centre / np.where(actual > 0, actual, np.nan))
     inside = covered(predicted, actual)
-    for label, ages in (("0-110", slice(None)), ("65-99", slice(65, 100))):
+    for label, ages in (("0-100", slice(None)), ("65-99", slice(65, 100))):
         name = f"death rates at {label}"
         found += [
             (f"{name}, RMS error of the log", np.sqrt(np.nanmean(error[:, ages] ** 2)), "log"),
@@ -54,38 +57,49 @@ def scores(underlying: np.ndarray, predicted: np.ndarray, actual: np.ndarray) ->
     return found
 
 
-def run(hmd: Path = HMD) -> list[dict]:
-    """No rows if the files are not there."""
-    files = hmd / "Deaths_1x1.txt", hmd / "Exposures_1x1.txt"
-    if not all(file.is_file() for file in files):
-        print(f"The backtest is skipped: {hmd} lacks the HMD's US files.", file=sys.stderr)
-        return []
-    past, future = (bl.read_surfaces(*files, years=each) for each in (FITTED, FORECAST))
+def country(folder: Path) -> dict[str, list[tuple]]:
+    """Each method's scores."""
+    files = folder / "Deaths_1x1.txt", folder / "Exposures_1x1.txt"
+    past, future = (bl.read_surfaces(*files, years=each, ages=AGES) for each in (FITTED, FORECAST))
     years, exposure = future.mortality["year"].to_numpy(), future.mortality["exposure"].to_numpy()
-    actual = future.mortality["deaths"].to_numpy() / exposure
-
-    fit = bl.fit(bl.lee_carter(), past)
-    if not fit.converged:
-        raise RuntimeError(fit.verdict)
-    fit, results = fit.thin(DRAWS), {}
-    dispersion = fit.posterior["mortality_dispersion"].to_numpy().reshape(DRAWS, -1)
-    for start in ("blended", "fitted", "observed"):
-        rates = bl.forecast_rates(fit, years, forecast={"jump_off": start})["rate"].to_numpy()
-        rates = rates.reshape(DRAWS, *actual.shape)
-        predicted = as_observed(rates, exposure, dispersion)
-        results[f"Bayesian, from {start} rates"] = scores(rates, predicted, actual)
+    actual, results = future.mortality["deaths"].to_numpy() / exposure, {}
+    for name, starts in {
+        "plain": ("blended", "fitted", "observed"),
+        "cohort": ("blended",),
+    }.items():
+        fit = bl.fit(bl.lee_carter(cohort=name == "cohort"), past, draws=CHAIN_DRAWS)
+        results[name] = [
+            ("largest R-hat", fit.record.diagnostics.r_hat, ""),
+            ("fewest effective draws", fit.record.diagnostics.ess_bulk, ""),
+            ("warnings about the data", len(fit.record.all_doubts), ""),
+        ]
+        fit = fit.thin(DRAWS)
+        dispersion = fit.posterior["mortality_dispersion"].to_numpy().reshape(DRAWS, -1)
+        for start in starts:
+            rates = bl.forecast_rates(fit, years, forecast={"jump_off": start})["rate"].to_numpy()
+            rates = rates.reshape(DRAWS, *actual.shape)
+            predicted = as_observed(rates, exposure, dispersion)
+            results[f"{name}, from {start} rates"] = scores(rates, predicted, actual)
     # The classical residuals are those of crude rates, so they already hold the Poisson noise.
-    classical = classical_lee_carter(past, "svd")
+    classical = classical_lee_carter(past, "newton-raphson")
     predicted = classical.forecast(years, "all", draws=DRAWS).to_numpy()[0]
     results["least squares"] = scores(classical.forecast(years).to_numpy()[0], predicted, actual)
+    return results
+
+
+def run(data: Path = DATA) -> list[dict]:
+    """Every folder hmd-COUNTRY; no rows if there is none."""
+    if not (folders := sorted(data.glob("hmd-*"))):
+        print(f"The backtest is skipped: {data} has no HMD files.", file=sys.stderr)
     return [
         {
-            "work": f"Lee-Carter backtest, US 2007-2019: {method}",
+            "work": f"Lee-Carter backtest, {folder.name.removeprefix('hmd-')}: {method}",
             "measure": measure,
             "value": round(float(value), 3),
             "unit": unit,
             "target": None,
         }
-        for method, found in results.items()
+        for folder in folders
+        for method, found in country(folder).items()
         for measure, value, unit in found
     ]

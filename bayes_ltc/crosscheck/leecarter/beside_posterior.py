@@ -37,10 +37,22 @@ def _smoothed_index(found: xr.Dataset, exposure: np.ndarray) -> dict[str, np.nda
     return {name: np.array(value).reshape(1, -1) for name, value in zip(names, values, strict=True)}
 
 
+def _given_cohorts(fit: Fit, data: Surfaces) -> Surfaces:
+    """The data with the posterior's mean cohort effect taken into the exposure."""
+    cells = data.mortality
+    effect = fit.posterior["mortality_cohort"].mean(("chain", "draw"))
+    effect = effect.sel(mortality_birth_year=cells["year"] - cells["age"], drop=True)
+    exposure = cells["exposure"] * np.exp(effect).drop_vars("mortality_birth_year", errors="ignore")
+    return Surfaces(cells.assign(exposure=exposure), data.health, data.info)
+
+
 def lee_carter_sides(fit: Fit, model: LeeCarter, data: Surfaces) -> Sides:
     """Mortality beside maximum likelihood with the same distribution of deaths."""
+    if model.cohort:
+        data = _given_cohorts(fit, data)
+    calm = data.mortality.where(~data.mortality["year"].isin(model.shock_years), 0.0)
     estimates = classical_lee_carter(
-        data, "negative-binomial" if model.overdispersion else "poisson"
+        Surfaces(calm, None, data.info), "negative-binomial" if model.overdispersion else "poisson"
     ).estimates
     ages, years = (estimates[name].to_numpy() for name in ("age", "year"))
     bands = np.array_split(np.arange(len(ages)), min(_AGE_BANDS, len(ages)))
@@ -74,6 +86,15 @@ def lee_carter_sides(fit: Fit, model: LeeCarter, data: Surfaces) -> Sides:
         "Kalman-smoothed index. Only the posterior smooths the age curves, which changes the "
         "index's scale, so the index, volatility and dispersion are shown but not judged."
     ]
+    if model.shock_years:
+        notes.append("The shock years are left out of both estimates.")
+    if model.cohort:
+        notes.append(
+            "The cohort effect has no classical estimate here, and is not checked: the rest is "
+            "compared with exposures multiplied by the effect's posterior mean."
+        )
+    if model.joint_sexes:
+        notes.append("Each sex has its own classical estimate, so the correlation is not checked.")
     if data.health is not None:
         notes.append("Only mortality is compared; the health surface is not checked.")
     deaths = "negative binomial" if model.overdispersion else "Poisson"

@@ -121,7 +121,7 @@ def sexes_of(table: Table, wanted: DataSource) -> pd.Series | str:
     if wanted.sex is None:
         raise InputError(
             f"{table.name} has no column 'sex'. If it is all of one sex, say which with "
-            "--sex female (sex='female' in Python or TOML)"
+            "--sex female (sex='female' in Python or TOML); for the total population, --sex both"
         )
     return wanted.sex
 
@@ -197,7 +197,11 @@ def wanted_cells(
         "both sexes together": (cells["sex"] == "both")
         & cells["sex"].isin(["female", "male"]).any(),
     }
-    if wanted.sex:
+    if wanted.sex == "both":
+        if {"female", "male"} - set(cells["sex"]) and (cells["sex"] == "both").any():
+            del unwanted["both sexes together"]
+            unwanted["of one sex"] = cells["sex"] != "both"
+    elif wanted.sex:
         unwanted[f"not {wanted.sex}"] = cells["sex"] != wanted.sex
     if wanted.years:
         first, last = wanted.years

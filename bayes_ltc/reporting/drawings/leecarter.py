@@ -1,14 +1,14 @@
 """Drawings of a Lee-Carter fit: its curves, its rates against the data, and its forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.projection.leecarter import LeeCarterFuture
+from bayes_ltc.projection.surfaces import COUNTS
 from bayes_ltc.reporting import style
 from bayes_ltc.reporting.drawings.multistate import check_years_ahead, mark_forecast
 from bayes_ltc.reporting.drawings.results import pooled
@@ -17,7 +17,9 @@ from bayes_ltc.spec.basis import Basis, Forecast
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.leecarter import Surface
 
-_PEOPLE = {"male": "Men", "female": "Women"}
+_SHOCKS = 6
+"""The latest shock years that are drawn."""
+_PEOPLE = {"male": "Men", "female": "Women", "both": "Both sexes"}
 _NAMES: dict[Surface, str] = {"mortality": "Mortality", "health": "Bad health"}
 
 
@@ -30,15 +32,9 @@ def _sexes(fit: Fit) -> list[str]:
     return sorted((str(sex) for sex in fit.posterior["sex"].to_numpy()), reverse=True)
 
 
-def _people(sex: str) -> str:
-    return _PEOPLE.get(sex, sex.capitalize())
-
-
-def _crude(fit: Fit, surface: Surface, sex: str) -> np.ndarray:
+def _crude(future: LeeCarterFuture, surface: Surface, sex: str) -> np.ndarray:
     """Observed rates as (age, year), blank where a log scale cannot show them."""
-    assert isinstance(fit.cells, Surfaces)
-    cells = getattr(fit.cells, surface).sel(sex=sex).transpose("age", "year")
-    top, bottom = ("deaths", "exposure") if surface == "mortality" else ("unhealthy", "respondents")
+    cells, (top, bottom) = future.drawn(surface, sex).cells(), COUNTS[surface]
     rate = cells[top] / cells[bottom].where(cells[bottom] > 0)
     return (rate.where(rate > 0) if surface == "mortality" else rate).to_numpy()
 
@@ -73,11 +69,29 @@ def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
         if years:
             mark_forecast(axes, seen[-1])
 
-    panels = []
+    def by_birth(axes: Axes) -> None:
+        seen = fit.posterior["mortality_birth_year"].to_numpy()
+        born = np.arange(seen[0], seen[-1] + years + 1)
+        for number, sex in enumerate(_sexes(fit)):
+            style.band(axes, born, future.drawn("mortality", sex).cohort(born).T, number)
+        axes.set(title="Mortality: cohort", xlabel="Year of birth", ylabel="Added to the log rate")
+        if years:
+            mark_forecast(axes, seen[-1])
+
+    def shock(place: int, axes: Axes) -> None:
+        for number, sex in enumerate(_sexes(fit)):
+            drawn = future.drawn("mortality", sex)
+            style.band(axes, drawn.ages, drawn.draws("shock")[:, place].T, number)
+        title = f"Shock of {future.model.shock_years[place]}"
+        axes.set(title=title, xlabel="Age (years)", ylabel="Added to the log rate")
+
+    panels: list[Callable[[Axes], None]] = []
     for surface in _surfaces(fit):
         panels += [partial(by_age, surface, name) for name in ("level", "response")]
         panels.append(partial(by_year, surface))
-    key = [style.line_key(_people(sex), number) for number, sex in enumerate(_sexes(fit))]
+    panels += [by_birth] * future.model.cohort
+    panels += [partial(shock, place) for place in range(len(future.model.shock_years))][-_SHOCKS:]
+    key = [style.line_key(_PEOPLE[sex], number) for number, sex in enumerate(_sexes(fit))]
     return Drawing(panels, [*key, style.band_key()], fit.flag)
 
 
@@ -90,9 +104,9 @@ def rates(fit: Fit) -> Drawing:
         for number, at in enumerate((0, -1)):
             fitted = future.surface(surface, sex, ages, np.full(len(ages), years[at]))
             style.band(axes, ages, fitted.T, number)
-            crude = _crude(fit, surface, sex)[:, at]
+            crude = _crude(future, surface, sex)[:, at]
             axes.plot(ages, crude, "os"[number], color=style.COLOURS[number], markersize=1.8)
-        axes.set(title=f"{_NAMES[surface]}: {_people(sex).lower()}", xlabel="Age (years)")
+        axes.set(title=f"{_NAMES[surface]}: {_PEOPLE[sex].lower()}", xlabel="Age (years)")
         _rate_axis(axes, surface)
         axes.legend(handles=[style.line_key(str(years[at]), k) for k, at in enumerate((0, -1))])
 
@@ -118,9 +132,9 @@ def forecast(fit: Fit, ages: Sequence[int] | None, years: int, basis: Basis) -> 
         for number, age in enumerate(ages):
             draws = future.surface(surface, sex, np.full(len(when), age), when)
             style.band(axes, when, draws.T, number)
-            crude = _crude(fit, surface, sex)[np.searchsorted(groups, age, side="right") - 1]
+            crude = _crude(future, surface, sex)[np.searchsorted(groups, age, side="right") - 1]
             axes.plot(seen, crude, "o", color=style.series(number)["color"], markersize=1.8)
-        axes.set(title=f"{_NAMES[surface]}: {_people(sex).lower()}", xlabel="Year")
+        axes.set(title=f"{_NAMES[surface]}: {_PEOPLE[sex].lower()}", xlabel="Year")
         _rate_axis(axes, surface)
         if years:
             mark_forecast(axes, seen[-1])

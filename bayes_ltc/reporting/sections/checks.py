@@ -34,6 +34,7 @@ _PATTERNS = {
     "p_sex": "By sex",
     "p_period": "By period",
     "p_duration": "By duration",
+    "p_cohort": "By cohort",
     "p_cells": "By cell",
 }
 

@@ -5,6 +5,7 @@ from bayes_ltc.reporting.blocks import Bullets, Section
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.sections.hidden_states import hidden_limits
 from bayes_ltc.spec.basis import Forecast
+from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.multistate import MultiState
 
 _TIME = {
@@ -51,14 +52,24 @@ def _multi_state(subject: Subject, model: MultiState) -> list[str]:
     return found
 
 
-def _lee_carter(subject: Subject) -> list[str]:
+def _lee_carter(subject: Subject, model: LeeCarter) -> list[str]:
     forecast = subject.basis.forecast or Forecast()
+    cohorts = "with no cohort effects"
+    if model.cohort:
+        cohorts = "and each year of birth keeps its effect at every age"
     found = [
-        "Each age keeps its past share of improvement, with no cohort effects. The drift "
+        f"Each age keeps its past share of improvement, {cohorts}. The drift "
         f"{trend_in_words(subject.basis)}.",
-        "Each sex and surface is fitted and forecast on its own, so their shocks are independent "
-        "and their forecasts can drift apart.",
+        "The sexes' yearly steps in mortality are correlated, but each has its own drift, so "
+        "their forecasts can drift apart."
+        if model.joint_sexes
+        else "Each sex and surface is fitted and forecast on its own, so their shocks are "
+        "independent and their forecasts can drift apart.",
     ]
+    if model.shock_years:
+        found.append(
+            "The shock years leave no lasting effect, and the intervals allow for no more of them."
+        )
     if "health_index" in subject.fit.posterior:
         oldest = int(subject.fit.posterior["health_age"][-1])
         found.append(
@@ -76,7 +87,11 @@ def _lee_carter(subject: Subject) -> list[str]:
 
 def limitations(subject: Subject) -> Section:
     model = subject.fit.model
-    own = _multi_state(subject, model) if isinstance(model, MultiState) else _lee_carter(subject)
+    own = (
+        _multi_state(subject, model)
+        if isinstance(model, MultiState)
+        else _lee_carter(subject, model)
+    )
     behind = "behind the table" if subject.fit.record.kind == "table" else "in the data"
     general = [
         f"The rates are those of the population {behind}. Insured lives may differ, through "

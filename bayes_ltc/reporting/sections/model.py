@@ -194,6 +194,23 @@ def _lee_carter(subject: Subject, model: LeeCarter) -> list[Block]:
         "index(year), and the index is a random walk with drift. Deaths are "
         f"{'negative binomial' if model.overdispersion else 'Poisson'}."
     )
+    if model.cohort:
+        text += (
+            " Each year of birth adds a cohort effect. For those born after the data, it follows "
+            "an autoregression towards 0."
+        )
+    if model.shock_years:
+        text += (
+            f" Each shock year ({', '.join(map(str, model.shock_years))}) has a passing effect at "
+            "every age, which neither the walk nor the forecast keeps."
+        )
+    if model.joint_sexes:
+        shared = posterior["mortality_correlation"]
+        low, high = (fixed(end, 2) for end in shared.quantile([0.025, 0.975]).to_numpy())
+        text += (
+            " The yearly steps of the two sexes' indexes have a correlation of "
+            f"{fixed(shared.mean().item(), 2)} (95% interval {low} to {high})."
+        )
     health = "health_index" in posterior
     if health:
         text += (
@@ -207,7 +224,8 @@ def _lee_carter(subject: Subject, model: LeeCarter) -> list[Block]:
         for name, prior in model.prior_table().items()
         if health or not name.startswith("health")
     ]
-    scalars = summarise(posterior[[k for k, v in posterior.items() if v.ndim == 3]], mc_error=True)
+    by_sex = [name for name, draws in posterior.items() if draws.dims[2:] == ("sex",)]
+    scalars = summarise(posterior[by_sex], mc_error=True)
     scalars["quantity"] = scalars["quantity"].str.replace("_", " ")
     shown = grid(
         scalars,
@@ -240,7 +258,8 @@ def basis_facts(subject: Subject) -> dict[str, str]:
         forecast = basis.forecast or Forecast()
         risk = "parameters and future shocks" if forecast.risk == "all" else "future shocks only"
         start = forecast.jump_off.replace("blended", "blend of fitted and observed")
-        items["Life table"] = f"{forecast.table}, from the last year's {start} rates"
+        last = "last year" + " without a shock" * bool(subject.fit.model.shock_years)
+        items["Life table"] = f"{forecast.table}, from the {start} rates of the {last}"
         items["Uncertainty"] = risk
     else:
         items["Rates"] = "in policy year k, those of age + k in year + k"

@@ -22,12 +22,14 @@ def _drivers(subject: Subject) -> list[Block]:
         return [
             Picture(
                 leecarter.curves(fit, _YEARS_AHEAD, unstressed),
-                f"The level and response at each age, and the index forecast {_YEARS_AHEAD} years.",
+                f"The level and response at each age, and the index forecast {_YEARS_AHEAD} years."
+                + " The cohort effect is forecast as far." * model.cohort
+                + " The shocks are in no forecast." * bool(model.shock_years),
             ),
             Picture(
                 leecarter.forecast(fit, None, _YEARS_AHEAD, unstressed),
-                "Fitted and forecast rates, before any stress. The bands are for the underlying "
-                "rate, so crude rates scatter beyond them.",
+                "Past and forecast rates on the report's basis, before any stress. The bands are "
+                "for the underlying rate, so crude rates can scatter beyond them.",
             ),
         ]
     if model.variant != "frailty":

@@ -1,0 +1,58 @@
+"""Checks of Lee-Carter fits: the forecast's basis, shock years and years of birth."""
+
+import numpy as np
+import pytest
+
+import bayes_ltc as bl
+from tests.made_up_surfaces import AGES, RATES, YEARS, deaths_of, surface_fit
+
+BIRTHS = YEARS - AGES[:, None]
+SHOCK = {"shock": np.full((len(AGES), 1), np.log(1.5)), "shock_years": [2004]}
+
+
+def ratios(fit, data=None, by="period"):
+    return bl.actual_vs_expected(fit, data, by).set_index(by)["ratio"]
+
+
+def test_later_years_are_checked_against_what_the_forecast_expects():
+    fit = surface_fit(0.8, dispersion=0.1, volatility=0.01, draws=50)
+    whole = deaths_of(0.8, years=np.arange(2000, 2007))
+    found = bl.actual_vs_expected(fit, whole, ["period"]).set_index("period")["expected"]
+    forecast = 1e5 * bl.forecast_rates(fit, [2005, 2006])["rate"].sum(("sex", "age"))
+    np.testing.assert_allclose(found.loc[2005:], forecast.mean(("chain", "draw")))
+    # Fitted cells meet the model, or else their own deaths would hide its misfit.
+    np.testing.assert_allclose(found.loc[:2004], 2e5 * RATES.sum())
+
+
+def test_another_population_meets_the_blended_rates_in_every_year():
+    fit = surface_fit(0.8, 1e9, dispersion=0.1)
+    book = deaths_of(0.8, 2000, np.arange(2002, 2008))
+    np.testing.assert_allclose(ratios(fit, book), 1, rtol=1e-3)
+
+
+def test_shock_years_are_left_out_of_the_fits_own_checks_but_not_of_anothers():
+    actual = np.where(YEARS == 2004, 1.5, 1.0)
+    fit = surface_fit(actual, **SHOCK)
+    table = bl.actual_vs_expected(fit, by=["period"])
+    assert list(table["period"]) == [2000, 2001, 2002, 2003]
+    assert "Deaths in the shock years, 2004, are left out." in table.attrs["warnings"]
+    assert bl.log_likelihood(fit)["log_likelihood"].sizes["cell"] == 2 * 5 * 4
+    np.testing.assert_allclose(ratios(fit, deaths_of(actual, 500)), np.ones(5))
+    with pytest.raises(bl.InputError, match="no cell outside the fit's shock years"):
+        bl.actual_vs_expected(fit, deaths_of(1.5, years=[2004]))
+    with pytest.raises(bl.InputError, match="different shock_years"):
+        bl.compare([fit, surface_fit(actual)])
+
+
+def test_a_year_of_birth_shows_by_cohort_until_the_model_has_it():
+    actual = np.where(BIRTHS == 1940, 1.2, 1.0)
+    effect = np.log(1.2) * (np.arange(1936, 1945) == 1940)
+    plain = surface_fit(actual, draws=4)
+    found = ratios(plain, by="cohort")
+    assert list(found.index) == list(range(1936, 1945))
+    np.testing.assert_allclose(found, np.exp(effect))
+    check = bl.predictive_check(plain)
+    assert "by year of birth" in check.attrs["verdict"] and "--cohort" in check.attrs["verdict"]
+    fit = surface_fit(actual, draws=4, cohort=effect, cohort_persistence=0.5, cohort_volatility=0.1)
+    np.testing.assert_allclose(ratios(fit, by="cohort"), 1)
+    assert not bl.predictive_check(fit)["fails"].any()

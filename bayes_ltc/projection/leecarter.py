@@ -46,7 +46,7 @@ class LeeCarterFuture(Future):
             raise InputError("the fit is to both sexes together, so leave out the life's sex")
         only = None if sexes == ["both"] else str(sexes[0])
         # A life starts in a shock year only if it is asked to.
-        usual = self.last_period + (self.last_period in self.model.shock_years)
+        usual = int(years[-1]) + (int(years[-1]) in self.model.shock_years)
         life = life.replace(sex=life.sex or only, year=life.year or usual)
         if life.year in self.model.shock_years and self.forecast.table == "period":
             note = f"{life.year} is a shock year, and a period table keeps its rates for life."

@@ -1,6 +1,7 @@
 """Lee-Carter cells: the blend, shock years, cohorts and joint sexes, on made-up posteriors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -119,3 +120,17 @@ def test_joint_sexes_share_their_paths(correlation):
     couple = bl.price(fit, [WOMAN, MAN])["annuity"]
     total = couple.sum("life").std() / couple[..., 0].std()
     assert total == pytest.approx(np.sqrt(2 + 2 * correlation), rel=0.05)
+
+
+def test_a_mixed_book_has_the_spread_of_its_correlated_halves():
+    fit = surface_fit(volatility=0.02, correlation=0.9, draws=2000)
+    book = pd.DataFrame({"age": 60, "sex": ["female", "male"], "product": "annuity", "max_age": 75})
+    both, one = (bl.portfolio(fit, rows)["expected_liability"].std() for rows in (book, book[:1]))
+    assert both / one == pytest.approx(np.sqrt(2 + 2 * 0.9), rel=0.03)
+
+
+def test_an_export_has_the_shock_and_the_cohorts_of_the_forecast():
+    fit = with_cohorts(shock=SHOCK, shock_years=[2004])
+    table = bl.export(fit, ages=(60, 63), years=(2003, 2006)).query("sex == 'male'")
+    central = rates(fit, range(2003, 2007), range(60, 64), "male").ravel()
+    np.testing.assert_allclose(-np.expm1(-table["rate"]), central / (1 + central / 2))

@@ -41,8 +41,8 @@ def _given_cohorts(fit: Fit, data: Surfaces) -> Surfaces:
     """The data with the posterior's mean cohort effect taken into the exposure."""
     cells = data.mortality
     effect = fit.posterior["mortality_cohort"].mean(("chain", "draw"))
-    effect = effect.sel(mortality_birth_year=cells["year"] - cells["age"], drop=True)
-    exposure = cells["exposure"] * np.exp(effect).drop_vars("mortality_birth_year", errors="ignore")
+    effect = effect.sel(mortality_birth_year=cells["year"] - cells["age"])
+    exposure = cells["exposure"] * np.exp(effect.reset_coords(drop=True))
     return Surfaces(cells.assign(exposure=exposure), data.health, data.info)
 
 

@@ -23,6 +23,7 @@ _NEW_IN_2 = {
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
     *("shareable", "stays", "policies", "claims", "standard", "standard_width", "unadjusted"),
     *("doubtful_standard", "misreport", "true_at_entry", "phases"),
+    *("shock_years", "cohort", "joint_sexes"),
 }
 
 

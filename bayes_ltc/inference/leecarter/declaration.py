@@ -1,4 +1,4 @@
-"""The Lee-Carter model in PyMC, for one surface of one sex."""
+"""The Lee-Carter model in PyMC: one surface of one sex, or the deaths of both sexes."""
 
 from typing import Any
 
@@ -6,66 +6,136 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from scipy.fft import dct
+from scipy.special import expit
 
+from bayes_ltc.inference.leecarter.cohorts import Cohorts
 from bayes_ltc.inference.leecarter.splines import Curves
+from bayes_ltc.inference.leecarter.walk_coordinates import Waves
 from bayes_ltc.inference.sampler.kernels import negative_binomial
-from bayes_ltc.inference.sampler.nuts import Declaration, Reparameterisation, Tensors
+from bayes_ltc.inference.sampler.nuts import Declaration, Start, Tensors
 from bayes_ltc.inference.sampler.ops import log_likelihood, times
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
 _AMPLE = 0.5
 """The ratio of the index's yearly variance to its sampling variance that counts as ample."""
+_UNEVEN = 1.0
+"""The SD of the responses above which their mean, and so the index's scale, is loosely known."""
+_HELD = "volatility", "cohort_volatility", "cohort_persistence"
 
 
-def declare(model: LeeCarter, surface: Surface, curves: Curves, name: str = "") -> Declaration:
-    """level(age) + response(age) index(year), with responses that average 1.
+def _prior(model: LeeCarter, surface: Surface, parameter: str) -> tuple[Any, Any]:
+    given = model.prior_of(f"{surface}_{parameter}")
+    return pm.Data(f"{parameter}_mean", given.mean), pm.Data(f"{parameter}_sd", given.sd)
 
-    The walk is the index's change since the first year, so that it has no level to identify.
+
+class Part:
+    """level(age) + response(age) index(year) [+ cohort(year - age)], for one surface of one sex.
+
+    The responses average 1. The walk is the index's change since the first year, so that it has no
+    level to identify.
     """
-    overdispersed = surface == "mortality" and model.overdispersion
-    level_guess, response_guess, rough, precision, extra = curves.rough_fit(
-        overdispersed=overdispersed
+
+    def __init__(self, model: LeeCarter, surface: Surface, curves: Curves, name: str = "") -> None:
+        self.surface, self.curves = surface, curves
+        self.form = "log" if surface == "mortality" else model.health_form
+        overdispersed = surface == "mortality" and model.overdispersion
+        self.cohorts = Cohorts(model, curves) if surface == "mortality" and model.cohort else None
+        level_guess, response_guess, rough, precision, extra = (
+            self.cohorts.rough if self.cohorts else curves.rough_fit(overdispersed=overdispersed)
+        )
+        steps = len(rough) - 1
+        start: Start = {}
+
+        def prior(parameter: str) -> tuple[Any, Any]:
+            return _prior(model, surface, parameter)
+
+        with pm.Model(name, coords={f"{surface}_year": curves.years[1:]}) as self.model:
+            level_basis = pm.Data("level_basis", curves.level_basis)
+            response_basis = pm.Data("response_basis", curves.response_basis)
+            level = times(level_basis, pm.Normal("level_spline", shape=level_basis.shape[1]))
+            response = 1 + times(
+                response_basis, pm.Normal("response_spline", shape=response_basis.shape[1])
+            )
+            drift = pm.Normal("drift", *prior("drift"))
+            volatility = pm.LogNormal("volatility", *prior("volatility"))
+            first_step = pm.Normal.dist(drift, volatility)
+            walk = pm.GaussianRandomWalk(
+                "walk", drift, volatility, init_dist=first_step, dims=f"{surface}_year"
+            )
+            index = times(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
+            outcome = level[:, None] + response[:, None] * index
+            if surface == "health" and model.health_break is not None:
+                earlier = pm.Data("before_break", (curves.years < model.health_break).astype(float))
+                outcome += pm.Normal("break", *prior("break")) * earlier
+                start["break"] = np.array(0.0), 0.1
+            outcome = outcome.ravel()
+            if self.cohorts:
+                outcome += self.cohorts.declare(
+                    pt.sigmoid(pm.Normal("cohort_persistence", *prior("cohort_persistence"))),
+                    pm.LogNormal("cohort_volatility", *prior("cohort_volatility")),
+                )
+                start |= self.cohorts.start
+            dispersion = pm.LogNormal("dispersion", *prior("dispersion")) if overdispersed else None
+            pm.Potential("likelihood", _likelihood(self.form, outcome, dispersion, curves))
+            self.waves = Waves(rough, precision, model.prior_of(f"{surface}_volatility").mean)
+
+        self.unit_steps = (index[1:] - index[:-1] - drift) / volatility
+        start |= {"level_spline": (level_guess, 0.1), "response_spline": (response_guess, 0.1)}
+        start |= self.waves.start | ({"dispersion": (np.log(extra), 0.1)} if overdispersed else {})
+        self.start = start
+        self.nearly_normal = (
+            precision.mean() * np.var(np.diff(rough)) > _AMPLE
+            and np.std(curves.response_basis @ response_guess) < _UNEVEN
+            and not self.cohorts
+        )
+
+    def own(self, values: Tensors) -> Tensors:
+        """This part's share of a joint model's variables, under their plain names."""
+        return {key: values[self.model.name_for(key)] for key in self.start}
+
+    def named(self, values: Tensors) -> Tensors:
+        """The inverse of `own`."""
+        return {self.model.name_for(key): value for key, value in values.items()}
+
+    def with_cohorts(self, sampled: Tensors) -> tuple[Tensors, Any]:
+        return self.cohorts.partly_centred(sampled) if self.cohorts else (sampled, 0.0)
+
+
+def declare(part: Part) -> Declaration:
+    def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
+        values, of_walk = part.waves.alone(sampled)
+        values, of_cohorts = part.with_cohorts(values)
+        return values, of_walk + of_cohorts
+
+    # In a normal posterior, a longer path would only swing to the far side.
+    accept, depth = (0.85, 3) if part.nearly_normal else (0.9, 10)
+    return Declaration(part.model, part.form, part.start, reparameterise, _HELD, accept, depth)
+
+
+def declare_jointly(model: LeeCarter, female: Part, male: Part) -> Declaration:
+    """Make each year's two steps bivariate normal, inside the model that holds both parts."""
+    correlation = pt.tanh(pm.Normal("correlation", *_prior(model, "mortality", "correlation")))
+    free, hers, his = 1 - correlation**2, female.unit_steps, male.unit_steps
+    # His steps given hers, in place of his steps alone.
+    pm.Potential(
+        "coupling", (his**2 - (his - correlation * hers) ** 2 / free - pt.log(free)).sum() / 2
     )
-    steps = len(rough) - 1
 
-    def prior(parameter: str) -> tuple[Any, Any]:
-        given = model.prior_of(f"{surface}_{parameter}")
-        return pm.Data(f"{parameter}_mean", given.mean), pm.Data(f"{parameter}_sd", given.sd)
+    def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
+        *walked, log_jacobian = female.waves.beside(
+            male.waves, female.own(sampled), male.own(sampled), pt.tanh(sampled["correlation"])
+        )
+        for part, values in zip((female, male), walked, strict=True):
+            own, of_cohorts = part.with_cohorts(values)
+            sampled, log_jacobian = sampled | part.named(own), log_jacobian + of_cohorts
+        return sampled, log_jacobian
 
-    with pm.Model(name, coords={f"{surface}_year": curves.years[1:]}) as declared:
-        level_basis = pm.Data("level_basis", curves.level_basis)
-        response_basis = pm.Data("response_basis", curves.response_basis)
-        level = times(level_basis, pm.Normal("level_spline", shape=level_basis.shape[1]))
-        response = 1 + times(
-            response_basis, pm.Normal("response_spline", shape=response_basis.shape[1])
-        )
-        drift = pm.Normal("drift", *prior("drift"))
-        volatility = pm.LogNormal("volatility", *prior("volatility"))
-        first_step = pm.Normal.dist(drift, volatility)
-        walk = pm.GaussianRandomWalk(
-            "walk", drift, volatility, init_dist=first_step, dims=f"{surface}_year"
-        )
-        index = times(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
-        outcome = level[:, None] + response[:, None] * index
-        start: dict[str, Any] = {}
-        if surface == "health" and model.health_break is not None:
-            earlier = pm.Data("before_break", (curves.years < model.health_break).astype(float))
-            outcome += pm.Normal("break", *prior("break")) * earlier
-            start["break"] = np.array(0.0), 0.1
-        dispersion = pm.LogNormal("dispersion", *prior("dispersion")) if overdispersed else None
-        form = "log" if surface == "mortality" else model.health_form
-        pm.Potential("likelihood", _likelihood(form, outcome.ravel(), dispersion, curves))
-        reparameterise, start_of_walk = _partly_centred(
-            rough, precision, model.prior_of(f"{surface}_volatility").mean
-        )
-
-    start |= {"level_spline": (level_guess, 0.1), "response_spline": (response_guess, 0.1)}
-    start |= start_of_walk | ({"dispersion": (np.log(extra), 0.1)} if overdispersed else {})
-    # Ample data give a normal posterior, where a longer path would only swing to the far side.
-    ample = precision.mean() * np.var(np.diff(rough)) > _AMPLE
-    accept, depth = (0.85, 3) if ample else (0.9, 10)
-    return Declaration(declared, form, start, reparameterise, ("volatility",), accept, depth)
+    ratio = male.start["volatility"][0] - female.start["volatility"][0]
+    guess = female.waves.likely_correlation(male.waves, model.prior_of("mortality_correlation"))
+    start = female.named(female.start) | male.named(male.start | {"volatility": (ratio, 0.1)})
+    held = "correlation", *(part.model.name_for(key) for part in (female, male) for key in _HELD)
+    start["correlation"] = guess, 0.3
+    return Declaration(pm.modelcontext(None), "joint", start, reparameterise, held, 0.9)
 
 
 def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any:
@@ -81,46 +151,9 @@ def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any
     return log_likelihood(negative_binomial, outcome, dispersion[None], count, size)
 
 
-def _partly_centred(
-    rough: np.ndarray, precision: np.ndarray, log_volatility: float
-) -> tuple[Reparameterisation, dict[str, Any]]:
-    """Sampling coordinates for the walk, and their starting point.
-
-    Each cosine wave of its steps is measured from where prior and data together would put it at
-    the current volatility. That is the centred form for waves that the data pin down, and the
-    non-centred form for those they do not, so neither national deaths nor a small survey make a
-    funnel. The first wave is the mean step, from which the drift is measured.
-    """
-    steps = len(rough) - 1
-    waves = dct(np.eye(steps), norm="ortho", axis=0).T
-    paths = np.vstack([np.zeros(steps), waves.cumsum(axis=0)])
-    information = precision @ (paths - precision @ paths / precision.sum()) ** 2
-    estimate = np.diff(rough) @ waves
-    basis = pm.Data("wave_paths", paths[1:])
-    data_precision = pm.Data("wave_precision", information)
-    weighted_estimate = pm.Data("wave_estimate", information * estimate)
-    bends = pm.Data("wave_bends", (np.arange(steps) > 0).astype(float))
-
-    def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
-        volatility = pt.exp(sampled["volatility"])
-        combined = data_precision + bends / volatility**2
-        amplitude = weighted_estimate / combined + sampled["walk"] / pt.sqrt(combined)
-        drift = (amplitude[0] + volatility * sampled["drift"]) / pt.sqrt(bends.shape[0])
-        log_jacobian = sampled["volatility"] - pt.log(combined).sum() / 2
-        return sampled | {"walk": times(basis, amplitude), "drift": drift}, log_jacobian
-
-    grid = log_volatility + np.linspace(-3, 3, 61)
-    variance = np.exp(2 * grid)[:, None] + 1 / information[1:]
-    score = (
-        -(np.log(variance) + estimate[1:] ** 2 / variance).sum(axis=1)
-        - (grid - log_volatility) ** 2 * 2
-    )
-    start = {"volatility": (grid[score.argmax()], 0.2), "drift": (np.array(0.0), 1.0)}
-    return reparameterise, start | {"walk": (np.zeros(steps), 1.0)}
-
-
-def report(surface: Surface, curves: Curves, values: dict[str, np.ndarray]) -> xr.Dataset:
+def report(part: Part, values: dict[str, np.ndarray]) -> xr.Dataset:
     """Draws under the usual constraints: responses sum to 1, and the index to 0."""
+    surface, curves = part.surface, part.curves
     ages, unit = len(curves.ages), curves.unit
     walk = np.insert(values["walk"], 0, 0.0, axis=-1)
     age, year = f"{surface}_age", f"{surface}_year"
@@ -135,7 +168,13 @@ def report(surface: Surface, curves: Curves, values: dict[str, np.ndarray]) -> x
         found["dispersion"] = [], np.exp(values["dispersion"])
     if "break" in values:
         found["break"] = [], unit * values["break"]
+    labels = {age: curves.ages.astype(int), year: curves.years}
+    if part.cohorts:
+        labels["mortality_birth_year"] = part.cohorts.years
+        found["cohort"] = ["mortality_birth_year"], values["cohort_shapes"] @ part.cohorts.shapes.T
+        found["cohort_persistence"] = [], expit(values["cohort_persistence"])
+        found["cohort_volatility"] = [], np.exp(values["cohort_volatility"])
     variables = {f"{surface}_{k}": (["chain", "draw", *dims], v) for k, (dims, v) in found.items()}
     chains, draws = walk.shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    return xr.Dataset(variables, coords | {age: curves.ages.astype(int), year: curves.years})
+    return xr.Dataset(variables, coords | labels)

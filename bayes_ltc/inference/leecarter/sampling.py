@@ -1,5 +1,6 @@
 """A Lee-Carter model from data to labelled draws."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,38 @@ import pymc as pm
 import xarray as xr
 
 from bayes_ltc.data.surfaces import Surfaces
-from bayes_ltc.inference.leecarter.declaration import declare, report
+from bayes_ltc.inference.leecarter.declaration import Part, declare, declare_jointly, report
+from bayes_ltc.inference.leecarter.shocks import draw_shocks
 from bayes_ltc.inference.leecarter.splines import Curves
-from bayes_ltc.inference.sampler.nuts import sample
+from bayes_ltc.inference.sampler.nuts import Declaration, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.posterior.index_doubts import doubts_of_index
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 from bayes_ltc.spec.sampler import Sampler
+
+
+def _check_settings(model: LeeCarter, deaths: xr.Dataset) -> None:
+    sexes, ages, years = (deaths[name].to_numpy() for name in ("sex", "age", "year"))
+    if outside := [year for year in model.shock_years if year not in years]:
+        raise InputError(
+            f"shock_years has {listing(outside)}, but the deaths are of {years[0]}-{years[-1]}"
+        )
+    if model.cohort and (len(ages) < 3 or (np.diff(ages) != 1).any()):
+        raise InputError(
+            "cohort needs deaths at 3 or more single ages, since a band mixes years of birth; "
+            f"the ages are {listing(ages.tolist())}"
+        )
+    if model.joint_sexes and set(sexes) != {"female", "male"}:
+        raise InputError(
+            f"joint_sexes needs deaths of both women and men, but the sex is only {sexes[0]}"
+        )
 
 
 def surfaces_of(model: LeeCarter, data: Any) -> list[tuple[str, Surface, Curves]]:
     if not isinstance(data, Surfaces):
         raise InputError(f"Lee-Carter needs data from read_surfaces(), not {type(data).__name__}")
+    _check_settings(model, data.mortality)
     parts: dict[Surface, xr.Dataset] = {"mortality": data.mortality}
     if data.health is not None:
         parts["health"] = data.health
@@ -33,28 +54,66 @@ def surfaces_of(model: LeeCarter, data: Any) -> list[tuple[str, Surface, Curves]
     ]
 
 
+def _coupled(model: LeeCarter, surface: Surface) -> bool:
+    return model.joint_sexes and surface == "mortality"
+
+
 def joined_model(model: LeeCarter, data: Any) -> pm.Model:
     """Every sex and surface in one PyMC model."""
     with pm.Model() as joined:
-        for sex, surface, curves in surfaces_of(model, data):
-            declare(model, surface, curves, f"{sex}_{surface}")
+        parts = {
+            (sex, surface): Part(model, surface, curves, f"{sex}_{surface}")
+            for sex, surface, curves in surfaces_of(model, data)
+        }
+        if model.joint_sexes:
+            declare_jointly(model, parts["female", "mortality"], parts["male", "mortality"])
     return joined
+
+
+def declarations(
+    model: LeeCarter, data: Any
+) -> Iterator[tuple[str, Surface, dict[str, Part], Declaration]]:
+    """Each group that shares no parameter with the rest: whose it is, and its parts by sex."""
+    surfaces = surfaces_of(model, data)
+    if model.joint_sexes:
+        with pm.Model():
+            parts = {
+                sex: Part(model, surface, curves, sex)
+                for sex, surface, curves in sorted(surfaces, key=lambda each: each[0])
+                if _coupled(model, surface)
+            }
+            declared = declare_jointly(model, parts["female"], parts["male"])
+        yield "joint", "mortality", parts, declared
+    for sex, surface, curves in surfaces:
+        if not _coupled(model, surface):
+            part = Part(model, surface, curves)
+            yield sex, surface, {sex: part}, declare(part)
 
 
 def sample_lee_carter(
     model: LeeCarter, data: Any, sampler: Sampler, progress: bool | None
 ) -> Sampled:
-    """Each sex and surface has its own parameters, so each is sampled on its own."""
-    posteriors, statistics, seconds = [], [], 0.0
-    for sex, surface, curves in surfaces_of(model, data):
-        stream = [sampler.seed, sex == "male", surface == "health"]
+    """Sample each group on its own."""
+    posteriors, statistics, doubts, seconds = [], [], [], 0.0
+    for whose, surface, parts, declared in declarations(model, data):
+        stream = [sampler.seed, whose == "male", surface == "health"]
         seed = int(np.random.SeedSequence(stream).generate_state(1)[0])
-        samples = sample(declare(model, surface, curves), sampler, seed, progress)
-        posteriors.append(report(surface, curves, samples.values).expand_dims(sex=[sex]))
-        statistics.append(samples.statistics.expand_dims(part=[f"{sex} {surface}"]))
+        samples, rng = sample(declared, sampler, seed, progress), np.random.default_rng(seed)
+        for sex, part in parts.items():
+            found = report(part, part.own(samples.values))
+            if surface == "mortality":
+                doubts += doubts_of_index(found, part.curves.count, part.curves.size, sex)
+                if model.shock_years:
+                    cells = data.mortality.sel(sex=sex)
+                    found["mortality_shock"] = draw_shocks(found, cells, model.shock_years, rng)
+            posteriors.append(found.expand_dims(sex=[sex]))
+        if "correlation" in samples.values:
+            correlation = ("chain", "draw"), np.tanh(samples.values["correlation"])
+            posteriors.append(xr.Dataset({"mortality_correlation": correlation}))
+        statistics.append(samples.statistics.expand_dims(part=[f"{whose} {surface}"]))
         seconds += samples.seconds
     years, ages = (data.mortality[name].to_numpy() for name in ("year", "age"))
-    facts = {"kind": "surfaces", "data": data.info, "sampling_seconds": seconds}
+    facts = {"kind": "surfaces", "data": data.info, "sampling_seconds": seconds, "doubts": doubts}
     facts |= {"years": years[[0, -1]].tolist(), "ages": ages[[0, -1]].tolist()}
     posterior = xr.merge(posteriors, join="outer", compat="no_conflicts").transpose(
         "chain", "draw", "sex", ...

@@ -38,7 +38,7 @@ class Curves:
 
     The model is in ``unit``s of the outcome: 1 on a log or logit scale, and p (1 - p) of the mean
     share in the level form, so that the same priors suit all three. ``working`` and ``weight``
-    are a normal approximation to the data on that scale.
+    are a normal approximation to the data on that scale. Shock years have no deaths or exposure.
     """
 
     ages: np.ndarray
@@ -58,8 +58,13 @@ class Curves:
             cells[name].transpose("age", "year").to_numpy().astype(float) for name in names
         )
         ages, years = cells["age"].to_numpy().astype(float), cells["year"].to_numpy()
+        shocked = np.isin(years, model.shock_years) & (surface == "mortality")
+        count[:, shocked] = size[:, shocked] = 0
         if (size.sum(axis=0) > 0).sum() < 3 or not count.any():
-            raise InputError(f"Lee-Carter needs {surface} data with some events in 3 or more years")
+            raise InputError(
+                f"Lee-Carter needs {surface} data with some events in 3 or more years"
+                + ", besides the shock_years" * bool(shocked.any())
+            )
         childhood, youth = np.exp(-ages), np.exp(-(((ages - 15) / 8) ** 2))
         unit = 1.0
         if surface == "mortality":

@@ -9,7 +9,6 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.rate_files import files_behind
 
 type Paths = Iterable[str | Path | None]
 
@@ -22,6 +21,8 @@ _protected: ContextVar[tuple[str | Path | None, ...]] = ContextVar("protected", 
 @contextmanager
 def protecting(inputs: Paths) -> Iterator[None]:
     """Within the block, nothing is written over these files, or over the data in these folders."""
+    from bayes_ltc.spec.rate_files import files_behind
+
     files = (file for name in inputs if name for file in files_behind(name))
     token = _protected.set((*_protected.get(), *files))
     try:

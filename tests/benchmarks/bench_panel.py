@@ -31,7 +31,7 @@ d$a <- (floor(d$age) - 75) / 10; d$f <- as.numeric(d$sex == "female")
 q <- crudeinits.msm(s ~ year, id, data = d, qmatrix = rbind(c(0, 1, 1), c(1, 0, 1), 0))
 time <- system.time(m <- msm(s ~ year, id, data = d, qmatrix = q, covariates = ~ a + f,
   ematrix = rbind(c(0, 0.05, 0), c(0.05, 0, 0), 0), initprobs = c(0.9, 0.1, 0),
-  est.initprobs = TRUE, deathexact = 3, hessian = FALSE,
+  deathexact = 3, hessian = FALSE,
   control = list(fnscale = nrow(d), maxit = 1000)))
 stopifnot(m$opt$convergence == 0)
 cat(time[["user.self"]])
@@ -105,7 +105,7 @@ def covariates(folder, people=20_000):
 def misreports(folder, people=15_000, part=1000):
     """msm's time is in proportion to the people, so it gets some and is scaled up.
 
-    Its first states do not depend on age and sex: with those it does not converge in 1,000 steps.
+    Its shares of first states are given: if it estimates them, it has not converged in 1,000 steps.
     """
     truth, work = made_up.misreported(), "Three-state with misreports, panel"
     panel, path, script = (Path(folder, name) for name in ("wrong.csv", "wrong.nc", "hidden.R"))

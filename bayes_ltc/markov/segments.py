@@ -140,6 +140,28 @@ def _tally(
 
 
 @kernel
+def _reweigh(
+    level: int,
+    block: np.ndarray,
+    shares: np.ndarray,
+    mass: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+    adjoint: np.ndarray,
+) -> None:
+    """Where the weight falls after a visit, the history so far counts by that much more."""
+    for lane in range(len(block)):
+        piece = block[lane, FIRST] + level
+        if level + 1 < block[lane, PIECES] and shares[piece] != shares[piece + 1]:
+            fall, chance = shares[piece] - shares[piece + 1], 0.0
+            for i in range(len(mass)):
+                chance += mass[i, lane]
+            out[lane] += fall * np.log(max(chance, _SMALLEST))
+            for i in range(len(mass) * (chance > _SMALLEST)):
+                adjoint[i, lane] += weights[lane] * fall / chance
+
+
+@kernel
 def _watched(
     segment: np.ndarray,
     weight: float,
@@ -174,6 +196,7 @@ def log_probabilities(
     segments: np.ndarray,
     pieces: np.ndarray,
     years: np.ndarray,
+    shares: np.ndarray,
     weights: np.ndarray,
     with_gradient: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -182,7 +205,8 @@ def log_probabilities(
     ``rates`` is (row, transition), and ``edges`` has each transition's source over its target. A
     segment that ends in a dated move has a density in time. ``starts`` has each segment's chances
     of the live states, or no rows if every start is known. The gradients are in the logs of
-    ``rates``, and then of ``masks`` and ``starts`` if there are ``starts``.
+    ``rates``, and then of ``masks`` and ``starts`` if there are ``starts``. With those, the log
+    chance of each record given the earlier ones is multiplied by its pieces' ``shares``.
     """
     out, gradient = np.empty(len(segments)), np.zeros(rates.shape)
     by_mask, by_start, hidden = np.zeros(masks.shape), np.zeros(starts.shape), len(starts) > 0
@@ -198,6 +222,8 @@ def log_probabilities(
     allowed, spare = np.empty((most, states, LANES)), np.empty((states, LANES))
     terms, usual = np.empty((most, MOST_TERMS + 1, states, LANES)), np.empty((most, LANES))
     uniform, order, stiff = np.empty(most), np.empty(most, np.int64), np.empty(most, np.bool_)
+    uneven = hidden and shares.min() < shares.max()
+    share, final = np.empty(LANES), np.empty(LANES)
     for first in range(0, between_visits, LANES):
         block = segments[first : min(first + LANES, between_visits)]
         levels = block[:, PIECES].max()
@@ -216,8 +242,17 @@ def log_probabilities(
             if stiff[n]:
                 mend_stiff_lanes(before, before, *own, after, spare, slopes)
             _observe(after, allowed[n])
-        adjoint = _finish(block, mass[levels], rates, edges, weights[first:], out[first:], gradient)
-        for n in range(levels - 1 if with_gradient else -1, -1, -1):
+        for lane in range(len(block)):
+            share[lane] = shares[block[lane, FIRST] + block[lane, PIECES] - 1]
+            final[lane] = weights[first + lane] * share[lane]
+        adjoint = _finish(block, mass[levels], rates, edges, final, out[first:], gradient)
+        for lane in range(len(block)):
+            out[first + lane] *= share[lane]
+        for n in range(levels - 1, -1, -1):
+            if uneven:
+                _reweigh(n, block, shares, mass[n + 1], weights[first:], out[first:], adjoint)
+            if not with_gradient:
+                continue
             if hidden:
                 _tally(n, block, pieces, mass[n + 1], adjoint, by_mask)
             _observe(adjoint, allowed[n])

@@ -82,6 +82,7 @@ def panel_terms(
     segments: np.ndarray,
     pieces: np.ndarray,
     years: np.ndarray,
+    shares: np.ndarray,
     weights: np.ndarray,
     spread: np.ndarray,
     misread: np.ndarray,
@@ -104,7 +105,7 @@ def panel_terms(
     chances, read = misread_masks(joined[last:], masks, misread, rivals)
     starts = entry_chances(joined[moves:last], design, read, segments)
     logs, by_rate, by_mask, by_start = log_probabilities(
-        rates, edges, read, starts, segments, pieces, years, weights, with_gradient
+        rates, edges, read, starts, segments, pieces, years, shares, weights, with_gradient
     )
     by_slope, by_shock = np.zeros(slopes.shape), np.zeros(shocks.shape)
     if not with_gradient:
@@ -132,6 +133,7 @@ def panel_segments(
     segments: np.ndarray,
     pieces: np.ndarray,
     years: np.ndarray,
+    shares: np.ndarray,
     weights: np.ndarray,
     spread: np.ndarray,
     misread: np.ndarray,
@@ -145,7 +147,7 @@ def panel_segments(
     an anchor, the gradient and then the Hessian. Each distance from the anchor levels off at 1,
     so the correction is bounded and cannot reward a rare transition for falling without end.
     """
-    data = design, edges, masks, segments, pieces, years, weights, spread, misread, rivals
+    data = design, edges, masks, segments, pieces, years, shares, weights, spread, misread, rivals
     logs, by_slope, by_shock = panel_terms(slopes, shocks, *data, len(segments) > 0)
     value, count = logs @ weights, slopes.size
     if not len(basis):

@@ -62,7 +62,9 @@ class Intervals:
         # Hidden states join intervals, each of which weighs what it would without them.
         apart = np.flatnonzero(recorded.sum(axis=1)[text[ends - 1]] == 1)
         weight = visits.scaled(weight[apart])[np.searchsorted(apart, range(len(ends)), "right") - 1]
-        self.weight = np.add.reduceat(weight, self.first) / (self.last - self.first + 1)
+        self.weight = np.maximum.reduceat(weight, self.first)
+        most = self.weight.repeat(self.last - self.first + 1)
+        self.share = np.divide(weight, most, out=np.ones(len(ends)), where=most > 0)
         self._split()
 
     def _informative(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -104,6 +106,7 @@ class Intervals:
             np.column_stack([*course, move_row, self.targets, self.watched, self.row[begin]]),
             np.column_stack([self.row, mask]),
             np.array(self.years, dtype=float),
+            self.share[self.span],
             self.weight,
             self.hidden.spread,
             self.misread,

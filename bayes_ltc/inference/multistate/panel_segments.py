@@ -28,6 +28,7 @@ class Segments(NamedTuple):
     segments: np.ndarray
     pieces: np.ndarray
     years: np.ndarray
+    shares: np.ndarray
     weights: np.ndarray
     spread: np.ndarray
     misread: np.ndarray
@@ -63,8 +64,8 @@ class Segments(NamedTuple):
         begins[first] = True
         piece = begins.cumsum() - 1
         time = np.maximum(years, 1e-300)
-        shares = time / np.bincount(piece, time)[piece]
-        means = sparse.csr_array((shares, (piece, row)), (piece[-1] + 1, len(self.design)))
+        parts = time / np.bincount(piece, time)[piece]
+        means = sparse.csr_array((parts, (piece, row)), (piece[-1] + 1, len(self.design)))
         rows = [means @ self.design]
         table[:, FIRST], table[:, PIECES] = piece[first], np.add.reduceat(begins, first, dtype=int)
         for column, used in ((MOVE_ROW, table[:, MOVE_ROW] >= 0), (ENTRY_ROW, table[:, START] < 0)):
@@ -76,5 +77,6 @@ class Segments(NamedTuple):
             segments=table,
             pieces=np.column_stack([np.arange(len(rows[0])), mask[np.roll(begins, -1)]]),
             years=np.bincount(piece, years),
+            shares=self.shares[old[begins]],
             weights=self.weights[chosen] * factors,
         ).arranged()[0]

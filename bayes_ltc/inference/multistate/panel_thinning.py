@@ -24,6 +24,9 @@ from bayes_ltc.spec.multistate import MultiState
 _FEW_PIECES = 5000
 _INTERVALS, _SEGMENTS, _GROWTH = 1000, 400, 4
 """The least size of the first sample, in both measures, and how much larger each next one is."""
+_SAVING, _SAVING_WITH_PHASES = 2, 8
+"""A sample must have this many times fewer pieces. Its pieces are long, and a short stay's fast
+exits make a long piece several times as costly."""
 _CURVATURE_INTERVALS = 30_000
 _PROBES, _ROUNDS, _CHECKED_DRAWS = 6, 8, 40
 _STEP = 1e-5
@@ -64,10 +67,11 @@ class PanelLikelihood:
     def stand_ins(self, guess: np.ndarray, *, thin: bool) -> Iterator[tuple[Segments, Mode]]:
         """Ever closer likelihoods, each with its mode. The last is the full one."""
         mode, pieces = Mode(guess, self._rough_axes(), self.calm), len(self.full.years)
-        if thin and pieces > max(_FEW_PIECES, 2 * self.size):
+        saving = _SAVING_WITH_PHASES if self.model.phases else _SAVING
+        if thin and pieces > max(_FEW_PIECES, saving * self.size):
             mode, influence = self._climb(mode)
             size = self.size
-            while 2 * min(size, self.intervals) < pieces:
+            while saving * min(size, self.intervals) < pieces:
                 most = max(_CURVATURE_INTERVALS, _GROWTH * size)
                 curving = self._sample(influence, most, merged=False)
                 sampled = self._corrected(self._sample(influence, size, merged=True), mode, curving)

@@ -47,6 +47,8 @@ def by_scipy(visits, model, slopes, shocks, hidden):
         )
         chance = np.exp(shares) * seen / (np.exp(shares) @ seen)
         for (_, before), (_, visit) in zip(rows.iterrows(), rows.iloc[1:].iterrows(), strict=False):
+            if before["state"] in model.states:
+                weight = before["weight"]
             for time in np.arange(before["year"] + 0.05, visit["year"], 0.1):
                 age, period = np.floor(first["age"] + time - first["year"]), int((time - 2000) // 2)
                 terms = [1, age - 75, entry[1], period - 1]
@@ -57,7 +59,8 @@ def by_scipy(visits, model, slopes, shocks, hidden):
             chance = chance * (
                 matrix[:, at("Dead")] if dated else read[:, list(map(at, named))].sum(1)
             )
-        total += first["weight"] * np.log(chance.sum())
+            total += weight * np.log(chance.sum())
+            chance /= chance.sum()
     return total
 
 
@@ -73,7 +76,7 @@ def by_scipy(visits, model, slopes, shocks, hidden):
 )
 def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(settings):
     # These weights have a mean of 1 over the intervals that begin in a recorded state.
-    visits = VISITS.assign(weight=VISITS["id"].map({"a": 1.25, "b": 1.5, "c": 0.5}))
+    visits = VISITS.assign(weight=[0.5, 2, 9, 9, 1.5, 9, 9, 0.75, 9, 0.25, 9])
     model = bl.five_state("frailty", origin=2000, period=2, **settings)
     model, intervals, periods = segments_of(model, bl.read_panel(visits))
     free, rng = Parameters.of(model).with_hidden(), np.random.default_rng(1)
@@ -82,7 +85,23 @@ def test_the_likelihood_matches_scipy_and_its_gradient_finite_differences(settin
     hidden, data = dict(zip(free.labels, point, strict=True)), intervals.in_full()[0]
     expected = by_scipy(visits, model, slopes[:12], shocks, hidden)
     assert data.total(slopes, shocks)[0] == pytest.approx(expected, abs=1e-8)
+    assert data.log_probabilities(slopes, shocks).sum() == pytest.approx(expected, abs=1e-8)
     check_gradients(data, slopes, shocks)
+
+
+def test_without_wrong_answers_weights_by_wave_act_as_in_the_plain_model():
+    table = bl.simulate_panel(made_up.misreported(0, 0), people=200, waves=5).table
+    panel = bl.read_panel(table.assign(weight=table["wave"].map({1: 0, 2: 1, 3: 3, 4: 0, 5: 1})))
+    slopes, calm = np.tile([-2.0, 0.05, 0.1], (4, 1)), np.zeros((4, 1))
+    plain = segments_of(bl.three_state(), panel)[1].in_full()[0]
+    hidden = segments_of(made_up.misreported().model, panel)[1].in_full()[0]
+    never = np.vstack([slopes, [[-40, 0, 0], [-40, 0, 0], [0, 0, 0]]])
+    for merged in (False, True):
+        one, other = (
+            each.part(np.arange(len(each.weights)), np.ones(1), merged=merged)
+            for each in (plain, hidden)
+        )
+        assert other.total(never, calm)[0] == pytest.approx(one.total(slopes, calm)[0], abs=1e-8)
 
 
 CAV = bl.MultiState(

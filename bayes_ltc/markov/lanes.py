@@ -11,9 +11,12 @@ from bayes_ltc.markov.dense import exponential_and_slope
 from bayes_ltc.markov.graph import kernel
 
 LANES = 64
-MOST_TERMS = 48
-_STIFF = 8.0
-"""A piece with a larger total hazard out of some state takes the dense exponential instead."""
+MOST_TERMS = 136
+_STIFF, _VERY_STIFF = 8.0, 40.0
+"""A piece with a larger total hazard out of some state takes the dense exponential instead. The
+higher limit holds if `_SEVERAL` lanes lie between the two, as with short stays: a longer series
+for all lanes then costs less than those lanes' exponentials."""
+_SEVERAL = 3
 
 
 @kernel
@@ -33,11 +36,14 @@ def uniformise(
     for i in range(len(staying)):
         for lane in range(LANES):
             usual[lane] = max(usual[lane], staying[i, lane])
-    uniform, stiff = 0.0, False
+    between = 0
+    for lane in range(LANES):
+        between += _STIFF < usual[lane] <= _VERY_STIFF
+    uniform, stiff, limit = 0.0, False, _VERY_STIFF if between >= _SEVERAL else _STIFF
     for lane in range(LANES):
         fastest = usual[lane]
-        usual[lane] = fastest <= _STIFF
-        uniform, stiff = max(uniform, usual[lane] * fastest), stiff or fastest > _STIFF
+        usual[lane] = fastest <= limit
+        uniform, stiff = max(uniform, usual[lane] * fastest), stiff or fastest > limit
     for i in range(len(staying)):
         for lane in range(LANES):
             staying[i, lane] = usual[lane] * (uniform - staying[i, lane])

@@ -1,6 +1,7 @@
 """Misreported states and phases in the likelihood of panels."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 from scipy.linalg import expm
@@ -102,6 +103,20 @@ def test_without_wrong_answers_weights_by_wave_act_as_in_the_plain_model():
             for each in (plain, hidden)
         )
         assert other.total(never, calm)[0] == pytest.approx(one.total(slopes, calm)[0], abs=1e-8)
+
+
+def test_fast_exits_over_long_gaps_match_the_formula_for_two_phases():
+    years = np.linspace(0.1, 5, 50)
+    rows = [(at, 80 + gap, "D") for at, last in enumerate(years) for gap in (0, last)]
+    model = bl.MultiState(transitions=["D->Dead"], terms=[], phases={"D": 2})
+    panel = bl.read_panel(pd.DataFrame(rows, columns=["id", "age", "state"]))
+    data = segments_of(model, panel)[1].in_full()[0]
+    # Exits are 0.5 a year when long and 6 when short, settling is 4, and half start in each.
+    slopes, calm = np.log([[0.5], [12], [4], [1]]), np.zeros((1, 1))
+    long, short = np.exp(-0.5 * years), np.exp(-10 * years)
+    staying = (long + short + 4 / 9.5 * (long - short)) / 2
+    assert data.total(slopes, calm)[0] == pytest.approx(np.log(staying).sum(), abs=1e-10)
+    check_gradients(data, slopes, calm)
 
 
 CAV = bl.MultiState(

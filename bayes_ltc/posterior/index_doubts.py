@@ -10,6 +10,10 @@ _FALSE_ALARMS = 0.002
 _LEAST_STEP = 0.03
 """A smaller step in the log rate of the average age is not worth a warning, however rare."""
 _MOST_OUTLIERS, _FEWEST_OTHERS = 4, 5
+_RECENT, _WIDER = 5, 1.25
+"""An outlier matters if it is among the last steps, or widens their SD by this factor."""
+_CANCELLED, _UNEXPLAINED, _LEAST_MISFIT = 0.25, 1 / 3, 0.04
+"""Ordinary national fits cancel under a tenth of their change, and miss under a fifth of it."""
 
 
 def _outliers(steps: np.ndarray) -> np.ndarray:
@@ -29,15 +33,51 @@ def _outliers(steps: np.ndarray) -> np.ndarray:
 
 def _outlying_steps(index: np.ndarray, years: np.ndarray, whose: str) -> list[str]:
     changes, gaps = np.diff(index), np.diff(years)
-    found = _outliers((changes - gaps * np.median(changes / gaps)) / np.sqrt(gaps))
+    scaled = (changes - gaps * np.median(changes / gaps)) / np.sqrt(gaps)
+    found = _outliers(scaled)
+    recent = (found >= len(scaled) - _RECENT).any()
+    if not recent and scaled.std() <= _WIDER * np.delete(scaled, found).std():
+        return []
     steps = [f"{np.expm1(changes[k]):+.0%} from {years[k]} to {years[k + 1]}" for k in found]
-    doubt = (
+    return [
         f"{whose} moved far more than in other years: {listing(steps)}. The forecast takes such a "
         "step as lasting, and as a guide to future ones. If it was a passing event, such as a "
         "pandemic, give its years as shock_years (--shock-years); if the data changed, fit only "
         "the years since."
+    ]
+
+
+def _opposed(response: xr.DataArray, deaths: np.ndarray) -> str | None:
+    """Where ages move against each other. Only responses whose sign is clear count."""
+    mean, spread = (each(["chain", "draw"]).to_numpy() for each in (response.mean, response.std))
+    moved = deaths.sum(axis=1) * mean
+    clear = np.abs(mean) > 2 * spread
+    lesser = min((clear & (mean > 0), clear & (mean < 0)), key=lambda side: abs(moved[side].sum()))
+    if 2 * abs(moved[lesser].sum()) <= _CANCELLED * np.abs(moved).sum():
+        return None
+    peak = response["mortality_age"].to_numpy()[np.abs(moved * lesser).argmax()]
+    return (
+        f"ages around {peak}, with {deaths[lesser].sum() / deaths.sum():.0%} of the deaths, move "
+        "against the rest, so their changes cancel and some rates rise for ever"
     )
-    return [doubt] * bool(steps)
+
+
+def _unexplained(deaths: np.ndarray, exposure: np.ndarray, expected: np.ndarray) -> str | None:
+    """How much lasting change the fit misses. Products of neighbouring years leave noise out."""
+
+    def lasting(mean: np.ndarray) -> np.ndarray:
+        residual = np.divide(deaths - mean, np.sqrt(mean), out=np.zeros_like(mean), where=mean > 0)
+        return residual[:, 1:] * residual[:, :-1]
+
+    constant = deaths.sum(axis=1) / np.maximum(exposure.sum(axis=1), 1e-9)
+    missed, whole = lasting(expected), lasting(exposure * constant[:, None]).sum()
+    limits = _UNEXPLAINED * whole, _LEAST_MISFIT**2 * deaths.sum(), 4 * np.sqrt((missed**2).sum())
+    if missed.sum() <= max(limits):
+        return None
+    return (
+        f"fitted rates stay about {np.sqrt(missed.sum() / deaths.sum()):.0%} from the observed "
+        "ones for years on end"
+    )
 
 
 def doubts_of_index(
@@ -45,6 +85,26 @@ def doubts_of_index(
 ) -> list[str]:
     """For one sex's draws, and the (age, year) cells that were fitted."""
     whose = "Mortality" if sex == "both" else f"{sex.capitalize()} mortality"
-    index = posterior["mortality_index"].mean(["chain", "draw"]).to_numpy() / len(deaths)
     seen = exposure.sum(axis=0) > 0
-    return _outlying_steps(index[seen], posterior["mortality_year"].to_numpy()[seen], whose)
+    mean = posterior.mean(["chain", "draw"]).isel(mortality_year=seen)
+    deaths, exposure = deaths[:, seen], exposure[:, seen]
+    level, response, index, ages, years = (
+        mean[f"mortality_{name}"].to_numpy()
+        for name in ("level", "response", "index", "age", "year")
+    )
+    fitted = level[:, None] + np.outer(response, index)
+    if "mortality_cohort" in mean:
+        first = int(mean["mortality_birth_year"][0])
+        fitted += mean["mortality_cohort"].to_numpy()[years - ages[:, None] - first]
+    doubts = _outlying_steps(index / len(ages), years, whose)
+    signs = (
+        _opposed(posterior["mortality_response"], deaths),
+        _unexplained(deaths, exposure, exposure * np.exp(fitted)),
+    )
+    if any(signs):
+        doubts.append(
+            f"One index cannot describe {whose.lower()} in {years[0]}-{years[-1]}: "
+            f"{'; and '.join(filter(None, signs))}. Forecasts may be far outside their intervals. "
+            "Fit only the years since the trend last turned (--years), or fewer ages (--ages)."
+        )
+    return doubts

@@ -1,0 +1,53 @@
+"""The warnings about a Lee-Carter index, on made-up posteriors."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from bayes_ltc.posterior.index_doubts import doubts_of_index
+
+AGES, YEARS = np.arange(60, 80), np.arange(1980, 2022)
+EVEN = np.ones(len(AGES))
+
+
+def walk(seed=0):
+    return np.random.default_rng(seed).normal(-0.015, 0.015, len(YEARS)).cumsum()
+
+
+def doubts(index, response=EVEN, *, misfit=0.0, blur=0.01, gaps=()):
+    """Deaths follow the posterior's mean, apart from the misfit."""
+    dims = "chain", "draw", "mortality_age"
+    posterior = xr.Dataset(
+        {
+            "mortality_level": (dims, np.full((1, 2, len(AGES)), -4.0)),
+            "mortality_response": (dims, np.array([[response - blur, response + blur]]) / 20),
+            "mortality_index": (("chain", "draw", "mortality_year"), [[20 * index] * 2]),
+        },
+        {"mortality_age": AGES, "mortality_year": YEARS},
+    )
+    exposure = np.outer(1e6 * EVEN, ~np.isin(YEARS, gaps))
+    deaths = exposure * np.exp(-4 + np.outer(response, index) + misfit)
+    return " ".join(doubts_of_index(posterior, deaths, exposure, "both"))
+
+
+@pytest.mark.parametrize("years", [[2021], [2020, 2021], [2000], [1990, 2020]])
+def test_a_shock_is_named_wherever_it_falls(years):
+    index = walk() + 0.15 * np.isin(YEARS, years)
+    assert f"from {years[0] - 1} to {years[0]}" in doubts(index)
+    assert not doubts(index, gaps=years)
+
+
+def test_ordinary_walks_hardly_ever_warn_even_across_a_gap():
+    assert sum(bool(doubts(walk(seed), gaps=range(1990, 1999))) for seed in range(300)) <= 3
+
+
+def test_ages_that_move_against_the_rest_warn_only_if_that_is_clear():
+    response = np.where(AGES < 66, -4.0, 22 / 7)
+    assert "move against the rest" in doubts(walk() / 5, response)
+    assert not doubts(walk() / 5, response, blur=5)
+
+
+def test_a_lasting_misfit_warns_and_noise_of_its_size_does_not():
+    turning = 0.1 * np.outer(np.linspace(-2, 2, len(AGES)), np.cos((YEARS - 2000) / 7))
+    assert "for years on end" in doubts(walk() / 3, misfit=turning)
+    assert not doubts(walk() / 3, misfit=np.random.default_rng(1).normal(0, 0.1, turning.shape))

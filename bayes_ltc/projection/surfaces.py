@@ -34,7 +34,7 @@ class DrawnSurface:
         )
         self.level, self.response = self.draws("level"), self.draws("response")
         self.shock_years = np.array(model.shock_years if self.has("shock") else (), int)
-        self._calm_years = np.setdiff1d(self.years, self.shock_years)
+        self.calm_years = np.setdiff1d(self.years, self.shock_years)
         self._jump_off: np.ndarray | None = None
 
     def has(self, parameter: str) -> bool:
@@ -119,8 +119,8 @@ class DrawnSurface:
         start = self.forecast.jump_off
         if start == "fitted" or (start == "blended" and not self.has("dispersion")):
             return found
-        last = self._calm_years[-1]
-        latest = self._calm_years[np.maximum(self._calm_years.searchsorted(years, "right") - 1, 0)]
+        last = self.calm_years[-1]
+        latest = self.calm_years[np.maximum(self.calm_years.searchsorted(years, "right") - 1, 0)]
         if (earlier := ~shocked & (latest < last)).any():
             found[earlier] = self._misfit(group[earlier], latest[earlier])
         if (onward := ~shocked & (latest == last)).any():

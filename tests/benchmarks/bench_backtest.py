@@ -81,7 +81,12 @@ def country(folder: Path) -> dict[str, list[tuple]]:
             predicted = as_observed(rates, exposure, dispersion)
             results[f"{name}, from {start} rates"] = scores(rates, predicted, actual)
     # The classical residuals are those of crude rates, so they already hold the Poisson noise.
-    classical = classical_lee_carter(past, "newton-raphson")
+    try:
+        classical = classical_lee_carter(past, "newton-raphson")
+    except bl.InputError as error:
+        # Where responses have both signs, no index may give a year's total deaths.
+        print(f"{folder.name}: {error}", file=sys.stderr)
+        classical = classical_lee_carter(past, "newton-raphson", match_deaths=False)
     predicted = classical.forecast(years, "all", draws=DRAWS).to_numpy()[0]
     results["least squares"] = scores(classical.forecast(years).to_numpy()[0], predicted, actual)
     return results

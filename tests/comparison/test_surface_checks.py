@@ -1,9 +1,15 @@
 """Checks of Lee-Carter fits: the forecast's basis, shock years and years of birth."""
 
+import dataclasses
+
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import expit
 
 import bayes_ltc as bl
+from bayes_ltc.comparison import sensitivity
+from bayes_ltc.crosscheck.leecarter.beside_posterior import lee_carter_sides
 from tests.made_up_surfaces import AGES, RATES, YEARS, deaths_of, surface_fit
 
 BIRTHS = YEARS - AGES[:, None]
@@ -56,3 +62,56 @@ def test_a_year_of_birth_shows_by_cohort_until_the_model_has_it():
     fit = surface_fit(actual, draws=4, cohort=effect, cohort_persistence=0.5, cohort_volatility=0.1)
     np.testing.assert_allclose(ratios(fit, by="cohort"), 1)
     assert not bl.predictive_check(fit)["fails"].any()
+
+
+def test_forecasts_are_scored_outside_every_models_shock_years():
+    cells = bl.example("synthetic-lee-carter").mortality.sel(sex=["male"], age=slice(90, None))
+    models = {"plain": bl.lee_carter(), "shock": bl.lee_carter(shock_years=[2019])}
+    shocked = cells.assign(deaths=cells["deaths"].where(cells["year"] < 2019, 2 * cells["deaths"]))
+    with pytest.warns(bl.ResultWarning):
+        usual, doubled = (
+            bl.forecast_scores(models, bl.Surfaces(each), 3, draws=50, tune=50)
+            for each in (cells, shocked)
+        )
+    assert list(usual["elpd"]) == list(doubled["elpd"])
+    assert "Deaths in the shock years, 2019, are not scored." in usual.attrs["warnings"]
+    with pytest.raises(bl.InputError, match="all shock_years"):
+        bl.forecast_scores(models, bl.Surfaces(cells), 1)
+
+
+def everything(actual=1.0, draws=8):
+    cohort = {"cohort": 0.1 * (np.arange(1936, 1945) == 1940), "cohort_persistence": 0.5}
+    others = {"cohort_volatility": 0.02, "correlation": 0.5, "volatility": 0.02}
+    return surface_fit(actual, 1e8, draws, **SHOCK, **cohort, **others)
+
+
+def test_joint_sexes_are_one_part_with_the_priors_of_the_new_settings():
+    fit, rng, reference = everything(), np.random.default_rng(0), 0.0
+    tree = fit.idata.copy()
+    scales = {"cohort_volatility": np.exp, "cohort_persistence": expit, "correlation": np.tanh}
+    for name, reported in scales.items():
+        given, old = fit.model.prior_of(f"mortality_{name}"), fit.posterior[f"mortality_{name}"]
+        values = rng.normal(given.mean, given.sd, old.shape)
+        tree["posterior"][old.name] = old.copy(data=reported(values))
+        reference += stats.norm.logpdf(values, given.mean, given.sd).reshape(8, -1).sum(axis=1)
+    fit = dataclasses.replace(fit, idata=tree)
+    (part,) = sensitivity._lee_carter(fit, fit.model, fit.cells)
+    np.testing.assert_allclose(np.diff(part.prior), np.diff(reference), atol=1e-6)
+    assert "mortality_correlation" in set(bl.prior_sensitivity(fit)["parameter"])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_classical_estimate_is_free_of_shocks_and_cohorts():
+    steps = np.array([0, -0.01, -0.04, -0.06, 0.4])
+    fit = everything(np.exp(steps + 0.1 * (BIRTHS == 1940)))
+    table = lee_carter_sides(fit, fit.model, fit.cells).table
+    index = table.query("parameter == 'index' and sex == 'male'")
+    assert list(index["year"]) == [2000, 2001, 2002, 2003]
+    np.testing.assert_allclose(np.diff(index["mle"]) / len(AGES), np.diff(steps[:4]), atol=1e-6)
+
+
+def test_the_figures_show_cohorts_and_shocks():
+    titles = [axes.get_title("left") for axes in bl.plots.lee_carter_curves(everything()).axes]
+    assert {"Mortality: cohort", "Shock of 2004"} <= set(titles)
+    legend = bl.plots.rates(everything()).axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["2000", "2003"]

@@ -96,19 +96,20 @@ def curves(fit: Fit, years: int, basis: Basis) -> Drawing:
 
 
 def rates(fit: Fit) -> Drawing:
-    """Crude and fitted rates by age, in the first and the last year."""
+    """Crude and fitted rates by age, in the first and the last year without a shock."""
     future = LeeCarterFuture(fit, Basis(forecast=Forecast(jump_off="fitted")))
 
     def panel(surface: Surface, sex: str, axes: Axes) -> None:
-        ages, years = (fit.posterior[f"{surface}_{dim}"].to_numpy() for dim in ("age", "year"))
-        for number, at in enumerate((0, -1)):
-            fitted = future.surface(surface, sex, ages, np.full(len(ages), years[at]))
+        drawn = future.drawn(surface, sex)
+        ages, years = drawn.ages, drawn.calm_years[[0, -1]]
+        for number, year in enumerate(years):
+            fitted = future.surface(surface, sex, ages, np.full(len(ages), year))
             style.band(axes, ages, fitted.T, number)
-            crude = _crude(future, surface, sex)[:, at]
+            crude = _crude(future, surface, sex)[:, year - drawn.years[0]]
             axes.plot(ages, crude, "os"[number], color=style.COLOURS[number], markersize=1.8)
         axes.set(title=f"{_NAMES[surface]}: {_PEOPLE[sex].lower()}", xlabel="Age (years)")
         _rate_axis(axes, surface)
-        axes.legend(handles=[style.line_key(str(years[at]), k) for k, at in enumerate((0, -1))])
+        axes.legend(handles=[style.line_key(str(year), k) for k, year in enumerate(years)])
 
     panels = [partial(panel, surface, sex) for surface in _surfaces(fit) for sex in _sexes(fit)]
     key = [style.band_key("Fitted, 95% interval"), style.point_key("Crude")]

@@ -53,7 +53,8 @@ def _convergence(diagnostics: Diagnostics) -> Table:
 def _rates(subject: Subject) -> Picture:
     fit, model = subject.fit, subject.fit.model
     if not isinstance(model, MultiState):
-        return Picture(leecarter.rates(fit), "Crude and fitted rates in the first and last year.")
+        which = "first and last year" + " without a shock" * bool(model.shock_years)
+        return Picture(leecarter.rates(fit), f"Crude and fitted rates in the {which}.")
     caption = "Crude and fitted rates. Each fitted rate is averaged over the crude rate's cells."
     if subject.published:
         caption = "The published rates in the last observed period."

@@ -132,3 +132,12 @@ def test_a_stored_fit_with_hidden_states_still_opens_and_gives_its_price():
     with pytest.warns(bl.ResultWarning, match="NOT converged"):
         claim = bl.price(fit, bl.Life(age=80, sex="female", state="D", months_in_state=9))
     assert claim["ltc"].mean().item() == pytest.approx(139113.00376092407, rel=1e-9)
+
+
+def test_a_stored_fit_with_shocks_cohorts_and_joint_sexes_still_opens_and_gives_its_result():
+    path = STORED.with_name("format-2") / "synthetic-lee-carter-settings.nc"
+    fit = bl.load(path)
+    assert int(xr.load_datatree(path).attrs["bayes_ltc_format"]) == 2
+    assert fit.model == bl.lee_carter(shock_years=[2020, 2021], cohort=True, joint_sexes=True)
+    found = bl.expectancy(fit, bl.Life(age=60, sex="male", year=2020))["life_expectancy"]
+    assert found.mean().item() == pytest.approx(32.672228243961044, rel=1e-9)

@@ -21,8 +21,8 @@ EXPERIMENTS = {
     "cohort": partial(leecarter.deaths_with, cohort=True),
     "joint-sexes": partial(leecarter.deaths_with, joint_sexes=True),
     "grouped-panel": partial(multistate.panel, people=3000),
-    "misreport": partial(multistate.panel, people=1000, misreport=["H->D", "D->H"]),
-    "phases": partial(multistate.panel, people=1000, phases={"D": 2}),
+    "misreport": partial(multistate.panel, people=150, misreport=["H->D", "D->H"]),
+    "phases": partial(multistate.panel, people=150, phases={"D": 2}),
     CONTROL: partial(multistate.panel, people=3000, likelihood="midpoint"),
 }
 

@@ -28,9 +28,11 @@ def absorbed(future: Future, rates: np.ndarray, states: np.ndarray) -> np.ndarra
 
 def years_by_quantity(graph: StateGraph, lived: np.ndarray) -> dict[str, np.ndarray]:
     """Name the totals of ``lived``, which is (live state, draw)."""
+    # In a model of claims alone, lives start in a state that is not healthy.
+    healthy = among(graph, (graph.healthy_state,)) & ~among(graph, graph.disabled)
     totals = (
         lived.sum(axis=0),
-        lived[graph.live_states.index(graph.healthy_state)],
+        lived[healthy].sum(axis=0),
         lived[~among(graph, graph.disabled)].sum(axis=0),
     )
     by_state = {f"years_in_{s}": years for s, years in zip(graph.live_states, lived, strict=True)}

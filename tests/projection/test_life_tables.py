@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_ltc as bl
-from tests.made_up import lee_carter_with
+from tests.made_up import constant_rates, lee_carter_with
 
 NEWBORN = bl.Life(age=0)
 
@@ -94,3 +94,9 @@ def test_period_expectancies_match_the_human_mortality_database(shared_data):
         fit = lee_carter_with(rows["mx"].to_numpy())
         ours = bl.life_table(fit, NEWBORN)["life_expectancy"].squeeze()
         np.testing.assert_allclose(ours[[0, 65]], rows["ex"].iloc[[0, 65]], atol=0.02)
+
+
+def test_a_model_of_claims_alone_has_no_healthy_years():
+    found = bl.expectancy(constant_rates({"D->Dead": 2.0}), bl.Life(age=80, sex="male", state="D"))
+    assert found["life_expectancy"].item() == pytest.approx(0.5)
+    assert found["healthy_life_expectancy"].item() == found["healthy_share"].item() == 0

@@ -64,7 +64,7 @@ def hidden_estimates(subject: Subject, model: MultiState) -> list[Block]:
         MISREPORT: "The prior of a wrong answer is on its odds.",
         SHORT_STAY: "A multiple's Normal(mean, SD) prior is on the log scale.",
         AT_ENTRY: f"The first visit's intercepts are at age {model.reference_age:g}; they describe "
-        "the survey, and play no part in the results.",
+        "the survey, and reach the results only through the fitted rates.",
     }
     note = " ".join(notes.get(name, "") for name in dict.fromkeys(e.variable for e in model.hidden))
     return [Table("Hidden states", shown, pd.concat(parts, ignore_index=True), note, 1)]

@@ -33,7 +33,7 @@ _PRINTED_DECIMALS = 4
 def _states(model: MultiState) -> str:
     def meaning(state: str) -> str:
         roles = {
-            "healthy": state == model.healthy_state,
+            "healthy": state == model.healthy_state and state not in model.disabled,
             "chronically ill": state in model.ill,
             "disabled": state in model.disabled,
             "dead": state in model.dead_states,

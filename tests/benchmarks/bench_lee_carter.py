@@ -40,7 +40,7 @@ def cohort_rows():
     files = (SHARED / "data" / "hmd-uk" / f"{n}_1x1.txt" for n in ("Deaths", "Exposures"))
     data = bl.read_surfaces(*files, years="1972-2019", ages="50-100", sex="male")
     model, work = bl.lee_carter(cohort=True, overdispersion=False), "Poisson cohort model, UK men"
-    bl.fit(model, data, draws=10, tune=10)
+    bl.fit(model, data)  # Compiles it.
     start = time.process_time()
     fit = bl.fit(model, data)
     rows = [row(work, "posterior, with diagnostics", time.process_time() - start, "CPU s")]

@@ -62,7 +62,7 @@ def test_the_orientation_of_the_frailty_changes_nothing(three_state_fit):
 def test_lee_carter_priors_are_those_of_the_pymc_model(lee_carter_fit):
     from bayes_ltc.comparison.cell_predictions import curves_of
     from bayes_ltc.comparison.sensitivity import _surface_prior
-    from bayes_ltc.inference.leecarter.declaration import report
+    from bayes_ltc.inference.leecarter.declaration import Part, report
 
     curves, rng = curves_of(lee_carter_fit, "mortality", "male"), np.random.default_rng(0)
     shapes = {"level_spline": [51], "response_spline": [50], "walk": [29]}
@@ -73,7 +73,8 @@ def test_lee_carter_priors_are_those_of_the_pymc_model(lee_carter_fit):
         values[name] = rng.normal(given.mean, given.sd, (1, 5))
         reference += stats.norm.logpdf(values[name][0], given.mean, given.sd)
     idata = lee_carter_fit.idata.isel(chain=[0], draw=range(5), missing_dims="ignore").copy()
-    idata["posterior"] = report("mortality", curves, values).expand_dims(sex=["male"], axis=2)
+    part = Part(lee_carter_fit.model, "mortality", curves)
+    idata["posterior"] = report(part, values).expand_dims(sex=["male"], axis=2)
     fit = dataclasses.replace(lee_carter_fit, idata=idata)
     np.testing.assert_allclose(
         np.diff(_surface_prior(fit, fit.model, "mortality", "male")), np.diff(reference), rtol=1e-6

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import bayes_ltc as bl
-from tests.made_up_surfaces import AGES, RATES, YEARS, surface_fit
+from bayes_ltc.data.select import select
+from tests.made_up_surfaces import AGES, RATES, YEARS, deaths_of, surface_fit
 
 PERIOD = {"forecast": {"table": "period"}}
 WOMAN, MAN = (bl.Life(age=60, sex=sex, max_age=75) for sex in ("female", "male"))
@@ -134,3 +135,13 @@ def test_an_export_has_the_shock_and_the_cohorts_of_the_forecast():
     table = bl.export(fit, ages=(60, 63), years=(2003, 2006)).query("sex == 'male'")
     central = rates(fit, range(2003, 2007), range(60, 64), "male").ravel()
     np.testing.assert_allclose(-np.expm1(-table["rate"]), central / (1 + central / 2))
+
+
+def test_a_fitted_pandemic_leaves_the_forecast_on_its_trend():
+    years = np.arange(2000, 2021)
+    actual = np.exp(-0.02 * (years - 2000)) * np.where(years == 2020, 1.15, 1.0)
+    data = select(deaths_of(actual, years=years), sex="male")
+    fit = bl.fit(bl.lee_carter(shock_years=[2020]), data)
+    found = rates(fit, [2020, 2030], sex="male")
+    np.testing.assert_allclose(found[..., 0].mean(axis=0), RATES * actual[-1], rtol=0.01)
+    np.testing.assert_allclose(np.median(found[..., 1], axis=0), RATES * np.exp(-0.6), rtol=0.01)

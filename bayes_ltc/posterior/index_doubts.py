@@ -12,6 +12,8 @@ _LEAST_STEP = 0.03
 _MOST_OUTLIERS, _FEWEST_OTHERS = 4, 5
 _RECENT, _WIDER = 5, 1.25
 """An outlier matters if it is among the last steps, or widens their SD by this factor."""
+_AFTERMATH, _AFTERMATH_ALARMS = 3, 0.025
+"""Up to this many years after a shock may still hold it. One known place needs a milder test."""
 _CANCELLED, _UNEXPLAINED, _LEAST_MISFIT = 0.25, 1 / 3, 0.04
 """Ordinary national fits cancel under a tenth of their change, and miss under a fifth of it."""
 
@@ -44,6 +46,28 @@ def _outlying_steps(index: np.ndarray, years: np.ndarray, whose: str) -> list[st
         "step as lasting, and as a guide to future ones. If it was a passing event, such as a "
         "pandemic, give its years as shock_years (--shock-years); if the data changed, fit only "
         "the years since."
+    ]
+
+
+def _aftermath(
+    index: np.ndarray, years: np.ndarray, shock_years: tuple[int, ...], whose: str
+) -> list[str]:
+    """Whether the data end soon after a shock, and well above the trend from before it."""
+    before = years < max(shock_years, default=years[0])
+    changes, gaps = np.diff(index[before]), np.diff(years[before])
+    if not 0 < (~before).sum() <= _AFTERMATH or len(changes) < _FEWEST_OTHERS:
+        return []
+    drift, ahead = changes.sum() / gaps.sum(), years[-1] - years[before][-1]
+    variance = ((changes - gaps * drift) ** 2 / gaps).sum() / (len(changes) - 1)
+    limit = -special.stdtrit(len(changes) - 1, _AFTERMATH_ALARMS)
+    limit *= np.sqrt(variance * ahead * (1 + ahead / gaps.sum()))
+    excess = index[-1] - index[before][-1] - ahead * drift
+    if excess <= max(limit, _LEAST_STEP):
+        return []
+    return [
+        f"{whose} in {years[-1]} is still {np.expm1(excess):.0%} above its trend up to "
+        f"{years[before][-1]}, before the shock. The forecast takes that as lasting. If the shock "
+        f"had not passed, add {listing(years[~before].tolist())} to shock_years (--shock-years)."
     ]
 
 
@@ -81,7 +105,11 @@ def _unexplained(deaths: np.ndarray, exposure: np.ndarray, expected: np.ndarray)
 
 
 def doubts_of_index(
-    posterior: xr.Dataset, deaths: np.ndarray, exposure: np.ndarray, sex: str
+    posterior: xr.Dataset,
+    deaths: np.ndarray,
+    exposure: np.ndarray,
+    sex: str,
+    shock_years: tuple[int, ...] = (),
 ) -> list[str]:
     """For one sex's draws, and the (age, year) cells that were fitted."""
     whose = "Mortality" if sex == "both" else f"{sex.capitalize()} mortality"
@@ -97,6 +125,7 @@ def doubts_of_index(
         first = int(mean["mortality_birth_year"][0])
         fitted += mean["mortality_cohort"].to_numpy()[years - ages[:, None] - first]
     doubts = _outlying_steps(index / len(ages), years, whose)
+    doubts = doubts or _aftermath(index / len(ages), years, shock_years, whose)
     signs = (
         _opposed(posterior["mortality_response"], deaths),
         _unexplained(deaths, exposure, exposure * np.exp(fitted)),

@@ -14,7 +14,7 @@ def walk(seed=0):
     return np.random.default_rng(seed).normal(-0.015, 0.015, len(YEARS)).cumsum()
 
 
-def doubts(index, response=EVEN, *, misfit=0.0, blur=0.01, gaps=()):
+def doubts(index, response=EVEN, *, misfit=0.0, blur=0.01, gaps=(), shocks=()):
     """Deaths follow the posterior's mean, apart from the misfit."""
     dims = "chain", "draw", "mortality_age"
     posterior = xr.Dataset(
@@ -25,9 +25,9 @@ def doubts(index, response=EVEN, *, misfit=0.0, blur=0.01, gaps=()):
         },
         {"mortality_age": AGES, "mortality_year": YEARS},
     )
-    exposure = np.outer(1e6 * EVEN, ~np.isin(YEARS, gaps))
+    exposure = np.outer(1e6 * EVEN, ~np.isin(YEARS, [*gaps, *shocks]))
     deaths = exposure * np.exp(-4 + np.outer(response, index) + misfit)
-    return " ".join(doubts_of_index(posterior, deaths, exposure, "both"))
+    return " ".join(doubts_of_index(posterior, deaths, exposure, "both", shocks))
 
 
 @pytest.mark.parametrize("years", [[2021], [2020, 2021], [2000], [1990, 2020]])
@@ -39,6 +39,23 @@ def test_a_shock_is_named_wherever_it_falls(years):
 
 def test_ordinary_walks_hardly_ever_warn_even_across_a_gap():
     assert sum(bool(doubts(walk(seed), gaps=range(1990, 1999))) for seed in range(300)) <= 3
+
+
+@pytest.mark.parametrize(("shocks", "left"), [((2019, 2020), "2021"), ((1990, 2019), "2020, 2021")])
+def test_a_shock_that_outlasts_its_stated_years_is_named(shocks, left):
+    # Steps of -3.5% and +0.5% in turn, so that the even years are on a line.
+    trend = -0.015 * (YEARS - 1980) - 0.02 * (YEARS % 2) * (YEARS < 2019)
+    excess = np.log(1.09) * (YEARS >= 2019)
+    found = doubts(trend + excess, shocks=shocks)
+    assert "in 2021 is still 9% above its trend up to 2018" in found
+    assert f"add {left} to shock_years" in found
+    assert not doubts(trend, shocks=shocks)
+    assert not doubts(trend - excess, shocks=shocks)
+    assert not doubts(trend + excess, shocks=(2019, 2020, 2021))
+
+
+def test_a_shock_that_has_passed_warns_about_one_time_in_forty():
+    assert sum(bool(doubts(walk(seed), shocks=(2019, 2020))) for seed in range(200)) <= 12
 
 
 def test_ages_that_move_against_the_rest_warn_only_if_that_is_clear():

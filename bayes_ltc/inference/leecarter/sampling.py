@@ -102,7 +102,8 @@ def sample_lee_carter(
         for sex, part in parts.items():
             found = report(part, part.own(samples.values))
             if surface == "mortality":
-                doubts += doubts_of_index(found, part.curves.count, part.curves.size, sex)
+                fitted = part.curves.count, part.curves.size
+                doubts += doubts_of_index(found, *fitted, sex, model.shock_years)
                 if model.shock_years:
                     cells = data.mortality.sel(sex=sex)
                     found["mortality_shock"] = draw_shocks(found, cells, model.shock_years, rng)

@@ -14,6 +14,8 @@ _RECENT, _WIDER = 5, 1.25
 """An outlier matters if it is among the last steps, or widens their SD by this factor."""
 _AFTERMATH, _AFTERMATH_ALARMS = 3, 0.025
 """Up to this many years after a shock may still hold it. One known place needs a milder test."""
+_OLDEST, _AHEAD, _PACE = 0.25, 20, 0.01
+"""For the oldest quarter of deaths, over 20 years, a change of pace by a point a year matters."""
 _CANCELLED, _UNEXPLAINED, _LEAST_MISFIT = 0.25, 1 / 3, 0.04
 """Ordinary national fits cancel under a tenth of their change, and miss under a fifth of it."""
 
@@ -104,6 +106,32 @@ def _unexplained(deaths: np.ndarray, exposure: np.ndarray, expected: np.ndarray)
     )
 
 
+def _changed_pace(
+    mean: xr.Dataset, fitted: np.ndarray, deaths: np.ndarray, whose: str
+) -> list[str]:
+    """Whether the cohorts that will reach the oldest ages give those a trend they never had."""
+    effect, ages, years = (mean[f"mortality_{k}"].to_numpy() for k in ("cohort", "age", "year"))
+    weight = deaths[:, -1]
+    old = (weight.cumsum() > (1 - _OLDEST) * weight.sum()) & (ages - _AHEAD >= ages[0])
+    if not weight[old].any():
+        return []
+    span = years[-1] - years[0]
+    now = years[-1] - ages[old] - int(mean["mortality_birth_year"][0])
+    past = np.average(fitted[old, -1] - fitted[old, 0], weights=weight[old]) / span
+    # The index goes on at its mean pace, so any change comes from the cohorts.
+    change = (effect[now + _AHEAD] - effect[now]) / _AHEAD
+    change -= (effect[now] - effect[now - span]) / span
+    future = past + np.average(change, weights=weight[old])
+    if abs(future - past) <= _PACE:
+        return []
+    return [
+        f"The cohort effect changes the trend of {whose.lower()} from age {ages[old][0]}: "
+        f"{np.expm1(future):+.1%} a year in the {_AHEAD} years after {years[-1]}, against "
+        f"{np.expm1(past):+.1%} in {years[0]}-{years[-1]}. That rests on cohorts keeping their "
+        "effects into old age. Before pricing, compare with a fit that has no cohort effect."
+    ]
+
+
 def doubts_of_index(
     posterior: xr.Dataset,
     deaths: np.ndarray,
@@ -126,6 +154,8 @@ def doubts_of_index(
         fitted += mean["mortality_cohort"].to_numpy()[years - ages[:, None] - first]
     doubts = _outlying_steps(index / len(ages), years, whose)
     doubts = doubts or _aftermath(index / len(ages), years, shock_years, whose)
+    if "mortality_cohort" in mean:
+        doubts += _changed_pace(mean, fitted, deaths, whose)
     signs = (
         _opposed(posterior["mortality_response"], deaths),
         _unexplained(deaths, exposure, exposure * np.exp(fitted)),

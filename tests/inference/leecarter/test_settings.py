@@ -159,7 +159,10 @@ def test_hungarian_men_converge_and_are_doubted(shared_data):
 def test_cohorts_of_the_uk_converge_and_leave_no_pattern(shared_data):
     data = hmd(shared_data, "uk", years="1972-2019", ages="50-100", sex="male")
     fit = bl.fit(bl.lee_carter(cohort=True), data)
-    assert fit.converged and not fit.record.doubts
+    assert fit.converged
+    # Their crude rate at 90 fell by 1% a year, and the forecast's falls far faster.
+    (doubt,) = fit.record.doubts
+    assert "The cohort effect changes the trend of male mortality" in doubt
     mean, cells = fit.posterior.mean(["chain", "draw", "sex"]), data.mortality.isel(sex=0)
     born = mean["mortality_year"] - mean["mortality_age"]
     fitted = mean["mortality_level"] + mean["mortality_response"] * mean["mortality_index"]

@@ -140,13 +140,15 @@ def test_a_cut_at_a_year_keeps_the_watch_up_to_it(lives):
     )
 
 
-def test_dated_moves_are_grouped_without_moving_the_mode():
+def test_dated_moves_are_thinned_without_moving_the_mode():
     table = moves(2500)
     table["age"] = table["year"] - 1935 + table["id"].astype(int) / 200
     model, panel = bl.three_state("trend", terms=["age"]), watched(table)
-    grouped, full = (prepare(model, panel, group=each).panel for each in (True, False))
-    assert len(grouped.sampled.years) < len(full.sampled.years) / 2
-    distance = np.linalg.solve(full.mode.axes, grouped.mode.point - full.mode.point)
+    thinned = prepare(model, panel, group=True)
+    full, point = thinned.panel.full, thinned.information.mode
+    assert len(thinned.sampled.years) < len(full.years) / 2
+    exact = thinned.panel.free.mode(likelihoods.panel_segments, full, point, thinned.periods)
+    distance = np.linalg.solve(exact.axes, point - exact.point)
     assert np.abs(distance).max() < 0.05
 
 

@@ -62,7 +62,7 @@ def test_the_orientation_of_the_frailty_changes_nothing(three_state_fit):
 def test_lee_carter_priors_are_those_of_the_pymc_model(lee_carter_fit):
     from bayes_ltc.comparison.cell_predictions import curves_of
     from bayes_ltc.comparison.sensitivity import _surface_prior
-    from bayes_ltc.inference.leecarter.declaration import Part, report
+    from bayes_ltc.inference.leecarter.fast_declaration import Part, report
 
     curves, rng = curves_of(lee_carter_fit, "mortality", "male"), np.random.default_rng(0)
     shapes = {"level_spline": [51], "response_spline": [50], "walk": [29]}

@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from bayes_ltc.data.surfaces import Surfaces
-from bayes_ltc.inference.leecarter.declaration import Part, declare, declare_jointly, report
+from bayes_ltc.inference.leecarter.fast_declaration import Part, declare, declare_jointly, report
 from bayes_ltc.inference.leecarter.shocks import draw_shocks
 from bayes_ltc.inference.leecarter.splines import Curves
 from bayes_ltc.inference.sampler.nuts import Declaration, sample

@@ -22,8 +22,8 @@ from bayes_ltc.inference.multistate.count_totals import (
     events_by_period,
     transition_of,
 )
-from bayes_ltc.inference.multistate.declaration import declare
 from bayes_ltc.inference.multistate.doubts import Doubts
+from bayes_ltc.inference.multistate.fast_declaration import declare
 from bayes_ltc.inference.multistate.frailty_coordinates import Residuals
 from bayes_ltc.inference.multistate.information import Information
 from bayes_ltc.inference.multistate.panel_segments import Segments

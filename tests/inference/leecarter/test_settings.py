@@ -10,7 +10,7 @@ import bayes_ltc as bl
 from bayes_ltc.cli.options import ModelOptions
 from bayes_ltc.data.info import DataInfo
 from bayes_ltc.data.select import select
-from bayes_ltc.inference.leecarter.declaration import report
+from bayes_ltc.inference.leecarter.fast_declaration import report
 from bayes_ltc.inference.leecarter.sampling import declarations
 from bayes_ltc.inference.sampler.nuts import Whitened
 from tests.inference.test_densities import differences

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_ltc as bl
-from bayes_ltc.inference.leecarter import declaration
+from bayes_ltc.inference.leecarter import fast_declaration
 from bayes_ltc.inference.leecarter.sampling import surfaces_of
 from bayes_ltc.inference.multistate.sampling import prepare
 from bayes_ltc.inference.sampler.nuts import Whitened
@@ -93,14 +93,14 @@ def test_counts_match_one_scipy_term_a_cell(model):
 def test_lee_carter_matches_scipy(surface, settings):
     model, data = bl.lee_carter(**settings), bl.example("synthetic-lee-carter")
     curves = next(c for _, s, c in surfaces_of(model, data) if s == surface)
-    part = declaration.Part(model, surface, curves)
+    part = fast_declaration.Part(model, surface, curves)
 
     def prior(name, value):
         given = model.prior_of(f"{surface}_{name}")
         return stats.norm.logpdf(value, given.mean, given.sd)
 
     def reference(values):
-        shown = declaration.report(part, {k: v[None, None] for k, v in values.items()})
+        shown = fast_declaration.report(part, {k: v[None, None] for k, v in values.items()})
         level, response, index = (
             shown[f"{surface}_{name}"].to_numpy()[0, 0] for name in ("level", "response", "index")
         )
@@ -123,5 +123,5 @@ def test_lee_carter_matches_scipy(surface, settings):
         size = np.exp(-2 * values["dispersion"])
         return total + stats.nbinom.logpmf(curves.count, size, size / (size + mean)).sum()
 
-    whitened = Whitened(declaration.declare(part))
+    whitened = Whitened(fast_declaration.declare(part))
     assert np.ptp(differences(whitened, reference)) < 1e-4

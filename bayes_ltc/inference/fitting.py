@@ -4,6 +4,8 @@ import sys
 from importlib.metadata import version
 from typing import Any
 
+# It inspects the call stack as it loads, which takes half a second inside nutpie's imports.
+import arviz_base  # noqa: F401
 import pymc as pm
 import xarray as xr
 

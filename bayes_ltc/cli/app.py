@@ -3,6 +3,7 @@
 import atexit
 import functools
 import gc
+import os
 import sys
 import warnings
 from collections import Counter
@@ -126,8 +127,10 @@ def main() -> None:
     # Imports make a million lasting objects; sweeping them for cycles costs a second or two.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
+    encoding = "utf-8" if sys.platform == "win32" and not os.getenv("PYTHONIOENCODING") else None
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show a user's state name should not lose the result over it.
+        # Windows would write redirected output in a code page, unlike the files that we write.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     app()

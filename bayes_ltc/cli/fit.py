@@ -16,6 +16,7 @@ from bayes_ltc.cli.options import (
 )
 from bayes_ltc.cli.output import ResultOptions, note
 from bayes_ltc.spec.errors import InputError
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.tables.atomic import write_or_rescue
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def tell_of_sharing(fit: "Fit", path: Path) -> None:
     if fit.record.kind in ("panel", "episodes") and not fit.record.shareable:
         note(
             f"{path} holds the data's path, and cells as small as one person. For a shareable "
-            f"copy with neither, run: bayes-ltc share {path} -o shareable.nc"
+            f"copy with neither, run: bayes-ltc share {quoted(str(path))} -o shareable.nc"
         )
 
 

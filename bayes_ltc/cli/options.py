@@ -173,7 +173,7 @@ class ModelOptions:
         list[str] | None, _model("Bands of time in a state, as in D=1,3,6,12,24; repeat by state.")
     ] = None
     misreport: Annotated[
-        list[str] | None, _model("Panels: a true state recorded as another, as 'H->D'; repeat.")
+        list[str] | None, _model('Panels: a true state recorded as another, as "H->D"; repeat.')
     ] = None
     true_at_entry: Annotated[
         bool | None, _model("First records are never misreported.", "--true-at-entry")
@@ -333,7 +333,7 @@ class PolicyOptions:
 class ProjectionOptions:
     stress: Annotated[str | None, _basis("longevity, mortality or disability.")] = None
     shock: Annotated[
-        list[str] | None, _basis("Your own stress, by policy year: 'H->D=1.35,1.25'.")
+        list[str] | None, _basis('Your own stress, by policy year: "H->D=1.35,1.25".')
     ] = None
     table: Annotated[Literal["cohort", "period"] | None, _basis("Lee-Carter; default cohort.")] = (
         None

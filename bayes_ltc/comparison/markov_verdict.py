@@ -1,11 +1,10 @@
 """The Markov check in words: what failed, what could cause it, and which setting to try."""
 
-import shlex
-
 import pandas as pd
 
 from bayes_ltc.spec.errors import listing
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.shell import quoted
 
 LAST, EARLIER = "last visit", "before that"
 _MOST_SHOWN = 2
@@ -64,8 +63,8 @@ def _advice(failed: pd.DataFrame, model: MultiState) -> list[str]:
     states = [state for state in recent["state"].unique() if state not in model.phases]
     short = [state for state in _unlike_misreports(recent, model) if state in states]
     phases = short or [state for state in states if state in model.disabled] or states
-    confusions = shlex.quote(",".join([*model.misreport, *misreport]))
-    flags = " ".join(f"--phases {shlex.quote(f'{state}=2')}" for state in phases)
+    confusions = quoted(",".join([*model.misreport, *misreport]))
+    flags = " ".join(f"--phases {quoted(f'{state}=2')}" for state in phases)
     tries = [f"--misreport {confusions} for misreported states"] * bool(misreport)
     tries += [f"{flags} for short and long stays"] * bool(phases)
     if not tries:

@@ -59,7 +59,7 @@ SETS = {
 
 
 def _estimates(name: str) -> pd.DataFrame:
-    with files(__package__).joinpath("published-estimates.csv").open() as stream:
+    with files(__package__).joinpath("published-estimates.csv").open(encoding="utf-8") as stream:
         table = pd.read_csv(stream)
     return table[table["set"] == name]
 

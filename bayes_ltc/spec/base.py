@@ -1,5 +1,6 @@
 """The base of every specification: frozen, validated, and reporting all mistakes together."""
 
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -109,4 +110,6 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        hint = ". Write a Windows path with / or in single quotes"
+        escape = re.match("Unescaped|Invalid hex", str(error))
+        raise InputError(f"{path} is not valid TOML: {error}" + hint * bool(escape)) from None

@@ -62,6 +62,10 @@ def _failure(path: str | Path, error: OSError) -> InputError:
     return InputError(f"cannot write {path}: {error.strerror or error}" + f". {CLOSE_IT}" * locked)
 
 
+def _beside(target: Path) -> Path:
+    return target.with_name(f".partial-{uuid.uuid4().hex[:12]}{target.suffix}")
+
+
 def check_writable(*paths: str | Path | None, inputs: Paths = ()) -> None:
     """Refuse the paths of a command's outputs before any slow work is spent on them."""
     targets = [Path(path) for path in paths if path is not None]
@@ -71,7 +75,9 @@ def check_writable(*paths: str | Path | None, inputs: Paths = ()) -> None:
             if twins := [other for other in targets[:place] if _same(other, target)]:
                 raise InputError(f"cannot write both {twins[0]} and {target}: they are one file")
             try:
-                tempfile.TemporaryFile(dir=target.resolve().parent).close()
+                # Not tempfile, which on Windows tries name after name in a folder that is barred.
+                (probe := _beside(target.resolve())).touch()
+                probe.unlink()
                 if target.exists():
                     # This changes nothing, but Windows refuses it while the file is open.
                     target.replace(target)
@@ -84,7 +90,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     """A temporary path beside ``path``, which replaces it only if the block succeeds."""
     _check_place(Path(path))
     target = Path(path).resolve()
-    temporary = target.with_name(f".partial-{uuid.uuid4().hex[:12]}{target.suffix}")
+    temporary = _beside(target)
     try:
         yield temporary
         with temporary.open("rb+") as written:

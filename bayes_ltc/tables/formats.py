@@ -35,6 +35,7 @@ _TABLES = (
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", *_STATISTICAL),
 )
 _PAPERS = re.compile(r"^[.~]|read[ _-]?me|licen[cs]e|codebook|meta_?data|manifest|citation")
+_NOT_ON_WINDOWS = re.compile(r'[<>:"\\|?*]')
 _MOST_UNPACKED_BYTES = 8 * 10**9
 
 
@@ -108,10 +109,11 @@ def _zipped(
         member = _member(archive, path.name, layout.sheet)
         check_limit(f"bytes in {member}", archive.getinfo(member).file_size, _MOST_UNPACKED_BYTES)
         with tempfile.TemporaryDirectory() as folder:
-            inner = Path(folder, PurePosixPath(member).name)
+            name = PurePosixPath(member)
+            inner = Path(folder, _NOT_ON_WINDOWS.sub("_", name.name))
             with archive.open(member) as packed, inner.open("wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
-            if fold(layout.sheet) in map(fold, (member, inner.name, inner.stem)):
+            if fold(layout.sheet) in map(fold, (member, name.name, name.stem)):
                 layout = layout.replace(sheet=None)
             return read_grid(inner, layout, known, keep, special_missing)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.error_cells import MERGED, UNCOMPUTED, error_cells
 
@@ -27,12 +27,12 @@ DROP_OPTION = "leave them out with --drop-invalid (drop_invalid=True in Python o
 
 
 def column_option(ours: str, theirs: str = "THEIRS") -> str:
-    flag = shlex.quote(f"{ours}={theirs}")
+    flag = quoted(f"{ours}={theirs}")
     return f"--column {flag} (columns={{{ours!r}: {theirs!r}}} in Python, [columns] in TOML)"
 
 
 def missing_option(*entries: str) -> str:
-    flags = " ".join(f"--missing {shlex.quote(entry)}" for entry in entries)
+    flags = " ".join(f"--missing {quoted(entry)}" for entry in entries)
     return f"{flags} (missing={list(entries)} in Python or TOML)"
 
 

@@ -21,6 +21,13 @@ def contents(folder="."):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def link(name, target):
+    try:
+        Path(name).symlink_to(target)
+    except OSError:
+        pytest.skip("links need a privilege on Windows")
+
+
 @pytest.fixture
 def sampled(tmp_path, monkeypatch, hrs_fit):
     """Fits are instant, and listed here. Each first calls what the test has put in the list."""
@@ -81,14 +88,15 @@ def lock(monkeypatch):
 )
 def test_no_output_replaces_an_input(cli, sampled, hrs_fit, monkeypatch, command):
     monkeypatch.setenv("HOME", os.getcwd())
+    monkeypatch.setenv("USERPROFILE", os.getcwd())
     Path("survey").mkdir()
     for name in ("m.toml", "d.csv", "t.xlsx", "survey/wave.csv"):
         Path(name).write_text('preset = "three-state"')
     Path("settings.json").write_text(ANALYSIS)
     Path("study.toml").write_text('analysis = "settings.json"\nvary = { "lives.age" = [70] }')
     hrs_fit.save("s.nc")
-    Path("link.nc").symlink_to("s.nc")
-    Path("model-link.csv").symlink_to("m.toml")
+    link("link.nc", "s.nc")
+    link("model-link.csv", "m.toml")
     before = contents()
     done = cli(*command.split())
     assert (done.exit_code, sampled, contents()) == (2, [], before)
@@ -101,7 +109,7 @@ def test_a_fit_may_be_replaced_beside_its_data(cli, sampled, monkeypatch):
 
 
 def test_two_outputs_cannot_be_one_file(cli, sampled):
-    Path("r.xlsx").symlink_to("r.html")
+    link("r.xlsx", "r.html")
     assert "they are one file" in cli("report", "published:li-2017/trend", "-o", "r.html").stderr
 
 

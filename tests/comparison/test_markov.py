@@ -87,7 +87,7 @@ def test_the_shares_are_those_of_the_records():
 def test_misreporting_fails_in_both_states():
     table = bl.markov_check(CLEAN, bl.simulate_panel(misreported(), people=5000))
     assert {"H D last visit D", "D H last visit H"} <= failures(table)
-    for words in ("--misreport 'H->D,D->H'", "cannot tell misreporting from short", "D alone"):
+    for words in ('--misreport "H->D,D->H"', "cannot tell misreporting from short", "D alone"):
         assert words in table.attrs["verdict"]
 
 

@@ -117,7 +117,7 @@ def test_the_record_makes_the_same_report(hrs_report, cli, read, tmp_path, monke
 def test_the_record_names_files_without_their_folders(hrs_fit):
     source = DataSource(path="/clients/acme/my data.csv", ages="50-90", columns={"count": "N"})
     assert fit_command(hrs_fit, source) == (
-        "bayes-ltc fit 'my data.csv' --model model.toml -o fit.nc --column count=N --ages 50-90 "
+        'bayes-ltc fit "my data.csv" --model model.toml -o fit.nc --column count=N --ages 50-90 '
         "--seed 0"
     )
 

@@ -159,6 +159,9 @@ def test_an_archive_gives_its_one_table(tmp_path):
     with pytest.raises(InputError, match=r"data/a\.csv, data/b\.csv.*--sheet"):
         read_counts(path)
     assert read_counts(path, sheet="b.csv").table["count"].tolist() == [7, 8]
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("H->D 12:30.csv", CLEAN)  # No file can have this name on Windows.
+    assert read_counts(path, sheet="H->D 12:30").table.to_dict("list") == EXPECTED
 
 
 def test_limits_and_missing_files(saved, tmp_path, monkeypatch):

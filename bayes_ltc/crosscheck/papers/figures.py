@@ -40,7 +40,7 @@ class Figure(NamedTuple):
 
 
 def printed_table(name: str) -> pd.DataFrame:
-    with files(__package__).joinpath(f"{name}.csv").open() as stream:
+    with files(__package__).joinpath(f"{name}.csv").open(encoding="utf-8") as stream:
         return pd.read_csv(stream)
 
 

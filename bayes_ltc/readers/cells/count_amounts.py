@@ -11,6 +11,7 @@ from bayes_ltc.data.missing_codes import blanking, codes_in
 from bayes_ltc.readers.cells import count_headers as headers
 from bayes_ltc.readers.columns.units import ALL_UNITS_A_YEAR, scale_of, unit_of, words_of
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.spec.sources import UNITS_A_YEAR
 from bayes_ltc.tables.numeric import loose_numbers, numbers
 from bayes_ltc.tables.table import DROP_OPTION, Table, as_text, column_option, rows_of
@@ -169,7 +170,8 @@ def _refuse_swapped(table: Table, block: Block, amounts: pd.DataFrame) -> None:
         raise InputError(
             f"{table.name}: {events} and {at_risk} seem to be swapped: they give "
             f"{count.sum():,.0f} events in only {exposure.sum():,.0f} years. Swap their headers, "
-            f"or give --column count={at_risk} --column exposure={events} "
+            f"or give --column {quoted(f'count={at_risk}')} "
+            f"--column {quoted(f'exposure={events}')} "
             "(columns= in Python, [columns] in TOML)"
         )
 

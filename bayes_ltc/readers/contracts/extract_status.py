@@ -8,6 +8,7 @@ from bayes_ltc.readers.columns import life_columns
 from bayes_ltc.readers.contracts.extract_dates import days
 from bayes_ltc.readers.contracts.policy_terms import Terms
 from bayes_ltc.spec.errors import listing
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.spec.states import DEATHS, StateGraph
 from bayes_ltc.tables.categories import FLAGS, key_of, recode
 from bayes_ltc.tables.table import Table, column_option, rows_of
@@ -79,8 +80,9 @@ def _meanings(terms: Terms, name: str, graph: StateGraph) -> pd.Series:
             name,
             unknown,
             "is not understood",
-            f"Say what each label means, as in --state-label '{first}=lapsed' (states={{{first!r}: "
-            f"'lapsed'}} in Python), with one of {listing([*graph.live_states, *_WORDS], 45)}. If "
+            f"Say what each label means, as in --state-label {quoted(f'{first}=lapsed')} "
+            f"(states={{{first!r}: 'lapsed'}} in Python), with one of "
+            f"{listing([*graph.live_states, *_WORDS], 45)}. If "
             f"the column is something else, give {column_option('other', table.headers[name])}",
         )
     return said

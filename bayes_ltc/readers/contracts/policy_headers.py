@@ -3,13 +3,13 @@
 import difflib
 import itertools
 import re
-import shlex
 from collections.abc import Collection
 
 from bayes_ltc.readers.columns.units import scale_of, unit_of, words_of
 from bayes_ltc.readers.contracts.places import are_places
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.policies import PRODUCTS
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.tables.headers import fold
 from bayes_ltc.tables.table import Table, column_option
 
@@ -234,7 +234,7 @@ def sources(table: Table, *, dated: bool = False) -> dict[str, str]:
 
 def confirm_option(name: str) -> str:
     """The setting which says that a column is just what it seems."""
-    return f"--column {shlex.quote(f'{name}={name}')}"
+    return f"--column {quoted(f'{name}={name}')}"
 
 
 def is_confirmed(table: Table, name: str) -> bool:

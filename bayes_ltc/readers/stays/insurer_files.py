@@ -7,6 +7,7 @@ from bayes_ltc.data.episodes import DAY, shortest_wait
 from bayes_ltc.readers.columns import life_columns
 from bayes_ltc.readers.stays.records import Records, renamed, says_death
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.spec.sources import Layout
 from bayes_ltc.tables.categories import ids, key_of, recode
 from bayes_ltc.tables.reading import Source, read_table
@@ -79,7 +80,8 @@ def policies_of(census: Records) -> pd.DataFrame:
         census.account.doubt(
             f"{table.name}: end_reason is {listing(map(repr, odd.unique()))} with no end_date in "
             f"{rows_of(reason.isin(odd))}, and is taken to mean in force. If those policies ended, "
-            f"give their dates; if not, confirm it with --state-label '{odd.iloc[0]}=open'."
+            "give their dates; if not, confirm it with "
+            f"--state-label {quoted(f'{odd.iloc[0]}=open')}."
         )
     census.check("end_reason", ending & stop.isna(), "has no end_date", "Give the dates")
     census.check("end_date", stop < issue, "is before issue_date")

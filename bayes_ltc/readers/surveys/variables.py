@@ -10,13 +10,14 @@ from bayes_ltc.readers.surveys import layouts
 from bayes_ltc.readers.surveys.interviews import MID_MONTH, answers_to, codes
 from bayes_ltc.readers.surveys.layouts import Survey
 from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.tables.dates import dates, days_of_parts, days_of_year
 from bayes_ltc.tables.table import Table
 
 
 def _variable_option(ours: str, name: str = "NAME") -> str:
     return (
-        f"--variable {ours}={name} (variables={{'{ours}': '{name}'}} in Python, "
+        f"--variable {quoted(f'{ours}={name}')} (variables={{'{ours}': '{name}'}} in Python, "
         "[variables] in TOML)"
     )
 

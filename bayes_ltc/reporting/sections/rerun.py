@@ -1,7 +1,6 @@
 """The record: everything needed to make the fit and the report again."""
 
 import hashlib
-import shlex
 from typing import Any
 
 from bayes_ltc import __version__
@@ -11,6 +10,7 @@ from bayes_ltc.reporting.report_inputs import Subject, file_name
 from bayes_ltc.reporting.tables import facts
 from bayes_ltc.spec.base import Spec
 from bayes_ltc.spec.multistate import MultiState
+from bayes_ltc.spec.shell import quoted
 from bayes_ltc.spec.sources import DataSource
 
 _FILES = ("path", "exposures", "health")
@@ -41,7 +41,8 @@ def fit_command(fit: Fit, source: DataSource) -> str:
     settings |= {"seed": fit.seed} | fit.record.sampler.model_dump(exclude_defaults=True)
     words = ["bayes-ltc", "fit", file_name(source.path), "--model", "model.toml", "-o", "fit.nc"]
     words += ["--standard", "table:TABLE"] * bool(getattr(fit.model, "standard", None))
-    return shlex.join(words + [word for item in settings.items() for word in _option(*item)])
+    words += [word for item in settings.items() for word in _option(*item)]
+    return " ".join(map(quoted, words))
 
 
 def _call(spec: Spec) -> str:

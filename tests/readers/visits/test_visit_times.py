@@ -175,5 +175,5 @@ def test_a_top_code_in_the_only_clock_is_refused_among_many_ages_below_it():
 
 
 def test_a_header_with_a_space_is_quoted_in_the_hint():
-    with pytest.raises(InputError, match="--column 'birth_year=born in'"):
+    with pytest.raises(InputError, match='--column "birth_year=born in"'):
         panel("1,2000,1930,H 1,2002,1930,H", "id,year,born in,state", columns={"age": "born in"})

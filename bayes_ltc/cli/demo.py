@@ -19,6 +19,7 @@ def demo(
     import xarray as xr
 
     from bayes_ltc.projection.expectancy import HEADLINE
+    from bayes_ltc.reporting.labels import without_repeats
 
     out.mkdir(parents=True, exist_ok=True)
     cases = {
@@ -32,7 +33,7 @@ def demo(
         fit = bl.fit(model, bl.example(name), seed=1)
         write_or_rescue(out / f"{name}.nc", fit.save)
         results = [bl.expectancy(fit, lives)[list(HEADLINE)], bl.price(fit, lives)]
-        table = bl.summarise(xr.merge(results, compat="no_conflicts"))
+        table = without_repeats(bl.summarise(xr.merge(results, compat="no_conflicts")))
         typer.echo(f"\n{title}: {model.title} model\n{fit.verdict}")
         typer.echo("Healthy at 65. Years, and single premiums at 3%, with 95% intervals.\n")
         typer.echo(as_text(table[["quantity", "sex", "mean", "lower", "upper"]]))

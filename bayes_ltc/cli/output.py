@@ -50,6 +50,19 @@ def as_text(table: "pd.DataFrame") -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
+def said_once(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Without an expectancy that repeats another. Files and programs still get them all."""
+    from bayes_ltc.reporting.labels import in_words, without_repeats
+
+    shown = without_repeats(table)
+    if len(shown) < len(table):
+        left = in_words(
+            list(table["quantity"][~table["quantity"].isin(shown["quantity"])].unique())
+        )
+        note(f"Not shown, since the figures repeat those of another expectancy: {left}.")
+    return shown
+
+
 @dataclass
 class TableOptions:
     format: Annotated[Literal["table", "csv", "json"], typer.Option(help="How to print.")] = "table"
@@ -63,6 +76,8 @@ class TableOptions:
             *filter(None, [table.attrs.get("verdict")]),
         ]:
             note(message)
+        if self.format == "table":
+            table = said_once(table)
         pieces = [table.iloc[at : at + _PIECE] for at in range(0, max(len(table), 1), _PIECE)]
         if self.format == "csv":
             for place, piece in enumerate(pieces):

@@ -94,8 +94,9 @@ def verdict_of(table: pd.DataFrame, model: MultiState, threshold: float) -> str:
         return _passed(table, model, threshold)
     beyond = ", beyond what the hidden states explain" * bool(model.hidden)
     head = (
-        f"The Markov check fails in {len(failed)} of {len(table)} tests: earlier records predict "
-        f"the next{beyond}, so premiums and claim reserves may be wrong."
+        f"The Markov check fails in {len(failed)} of {len(table)} tests (p-values below "
+        f"{threshold:.2g}): earlier records predict the next{beyond}, so premiums and claim "
+        "reserves may be wrong."
     )
     examples = [_in_words(row, model) for _, row in failed.head(_MOST_SHOWN).iterrows()]
     return " ".join([head, *examples, *_advice(failed.sort_index(), model)])

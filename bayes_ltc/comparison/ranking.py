@@ -108,6 +108,7 @@ def judged(table: pd.DataFrame, task: str, errors: float = 2.0) -> tuple[pd.Data
     else:
         verdict = f"At {task}, the data cannot tell {best} apart from {behind(close)}."
         verdict += f" Clearly worse: {behind(beaten)}." * (not beaten.empty)
+    verdict += f" A clear gap is over both {_NEGLIGIBLE:g} points and {errors:.2g} standard errors."
     return table.assign(clearly_worse=worse), verdict
 
 

@@ -30,7 +30,7 @@ from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
 NOISE = "With these draws, Monte Carlo error alone gives sensitivities"
 _POWERS = (0.99, 1.01)
-_SENSITIVE = 0.05
+SENSITIVE = 0.05
 _SCALARS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "drift": np.asarray,
     "volatility": np.log,
@@ -196,11 +196,11 @@ def _whole(parts: list[_Part], fit: Fit, result: xr.Dataset) -> _Part:
 
 
 def _verdict(table: pd.DataFrame, noun: str) -> str:
-    sensitive = table[table["prior"] >= _SENSITIVE]
+    sensitive = table[table["prior"] >= SENSITIVE]
     if sensitive.empty:
         return (
             f"The priors hardly matter: none of the {len(table)} {noun} has a sensitivity to them "
-            f"of {_SENSITIVE} or more."
+            f"of {SENSITIVE} or more."
         )
     worst = sensitive.loc[sensitive["prior"].idxmax()]
     name, *labels = worst.iloc[: list(table).index("prior")].dropna()
@@ -252,11 +252,11 @@ def prior_sensitivity(
         notes += result.attrs.get("warnings", [])
     table = pd.concat([_rows(part, parameters=result is None) for part in parts], ignore_index=True)
     table["diagnosis"] = np.select(
-        [table["prior"] < _SENSITIVE, table["likelihood"] < _SENSITIVE],
+        [table["prior"] < SENSITIVE, table["likelihood"] < SENSITIVE],
         ["prior hardly matters", "prior decides"],
         "prior matters",
     )
-    if (noise := max(_noise(part) for part in parts)) > _SENSITIVE * 2 / 3:
+    if (noise := max(_noise(part) for part in parts)) > SENSITIVE * 2 / 3:
         notes.append(
             f"{NOISE} of about {noise:.2f}: raise draws before acting on one near that size."
         )

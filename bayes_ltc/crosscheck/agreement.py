@@ -110,18 +110,24 @@ def _verdict(table: pd.DataFrame, sides: Sides, limit: float) -> tuple[bool, str
         return False, "Nothing could be compared: the data alone determine none of the parameters."
     size = judged["difference"].abs()
     beyond = size > judged["limit"]
-    largest = f"{size.max():.2f} posterior SD, for {_name(judged.iloc[size.argmax()])}"
-    rule = f"{limit:g} SD plus Monte Carlo error"
+    # Each row has its own limit, so the one to quote is the nearest to it, or the furthest past.
+    row = judged.iloc[(size / judged["limit"]).argmax()]
+    gap, allowed = abs(row["difference"]), row["limit"]
+    places = next((n for n in (2, 3, 4) if round(gap, n) != round(allowed, n)), 5)
+    nearest = (
+        f"{_name(row)}: {gap:.{places}f} posterior SD against a limit of {allowed:.{places}f} "
+        f"({limit:g}, plus {allowed - limit:.{places}f} for Monte Carlo error)"
+    )
     skipped = int(table["judged"].sum()) - len(judged)
     rest = f" Another {skipped} have no classical estimate." if skipped else ""
     if not beyond.any():
         return True, (
-            f"The posterior agrees with {sides.method}: over {len(judged)} {sides.judged_on}, the "
-            f"largest difference is {largest} (the limit is {rule}).{rest}"
+            f"The posterior agrees with {sides.method} in all {len(judged)} {sides.judged_on}. "
+            f"Nearest to its limit is {nearest}.{rest}"
         )
     text = (
         f"The posterior differs from {sides.method} in {beyond.sum()} of {len(judged)} "
-        f"{sides.judged_on}, by up to {largest} (the limit is {rule}).{rest}"
+        f"{sides.judged_on}. Furthest past its limit is {nearest}.{rest}"
     )
     if "with_priors_difference" in judged:
         left = judged["with_priors_difference"].abs()

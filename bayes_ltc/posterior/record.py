@@ -33,17 +33,26 @@ class Diagnostics(Spec):
     unidentified: tuple[str, ...] = added(())
 
     @property
+    def r_hat_text(self) -> str:
+        """With more places where three would make it seem to equal its limit."""
+        return f"{self.r_hat:.{5 if round(self.r_hat, 3) == MAX_R_HAT else 3}f}"
+
+    @property
+    def fewest_draws(self) -> int:
+        return math.floor(min(self.ess_bulk, self.ess_tail))
+
+    @property
     def problems(self) -> list[str]:
         """What is wrong, each with what to try."""
-        size = min(self.ess_bulk, self.ess_tail)
+        size = self.fewest_draws
         remedies = {}
         if self.r_hat > MAX_R_HAT:
             remedies[
-                f"the chains disagree (R-hat {self.r_hat:.3f} for {self.worst_parameter}, above "
+                f"the chains disagree (R-hat {self.r_hat_text} for {self.worst_parameter}, above "
                 f"{MAX_R_HAT})"
             ] = "raise draws and tune, or use fewer terms"
         if size < MIN_EFFECTIVE_SIZE:
-            few = f"there are too few effective draws ({size:.0f}, below {MIN_EFFECTIVE_SIZE})"
+            few = f"there are too few effective draws ({size}, below {MIN_EFFECTIVE_SIZE})"
             remedies[few] = "raise draws"
         if self.divergences:
             remedies[f"{self.divergences} draws diverged"] = (
@@ -67,8 +76,9 @@ class Diagnostics(Spec):
         if self.problems:
             return f"The fit has NOT converged, so do not rely on it: {'; '.join(self.problems)}."
         return (
-            f"The fit has converged: R-hat at most {self.r_hat:.3f}, at least "
-            f"{self.ess_bulk:,.0f} effective draws and no divergences."
+            f"The fit has converged: R-hat at most {self.r_hat_text} (limit {MAX_R_HAT}), at least "
+            f"{self.fewest_draws:,} effective draws ({MIN_EFFECTIVE_SIZE} needed) and no "
+            "divergences."
         )
 
 

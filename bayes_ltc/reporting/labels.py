@@ -48,6 +48,20 @@ def quantity_unit(quantity: str) -> str:
     return "share" if quantity in _SHARES else "amount"
 
 
+def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
+    """A table for people to read, without any expectancy whose rows only repeat another's."""
+    if "quantity" not in table:
+        return table
+    kept: list[pd.DataFrame] = []
+    for name in (name for name in _YEARS if name.endswith("expectancy")):
+        own = table["quantity"] == name
+        rows = table[own].drop(columns="quantity").reset_index(drop=True)
+        if len(rows) and any(rows.equals(earlier) for earlier in kept):
+            table = table[~own]
+        kept.append(rows)
+    return table
+
+
 def transition_name(transition: str) -> str:
     return transition.replace("->", " → ")
 

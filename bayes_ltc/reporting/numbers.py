@@ -11,8 +11,9 @@ from bayes_ltc.reporting.labels import quantity_unit
 
 _MOST_DECIMALS = {"years": 2, "share": 3}
 _MOST_FIGURES = 5
-_QUANTILE_ERROR = 2.67
-"""The error of a normal sample's 2.5% point, over that of its mean."""
+_STEPS = 10
+"""An interval spans at least this many units of its last place."""
+_SPARE_PLACES = 2
 
 
 def decimals_for(error: float, most: int) -> int:
@@ -60,9 +61,9 @@ def alike(table: pd.DataFrame) -> pd.DataFrame:
 def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]:
     """The mean of a row of `summarise(..., mc_error=True)`, and its interval if it has one.
 
-    The interval's ends are noisier than the mean, so they may have a digit fewer; but never so
-    few that they distort its width, or leave the mean outside. No figure has fewer than two
-    significant digits, unless it is below the last place that its unit is ever shown to.
+    All three round to one place: that of the Monte Carlo error, or a finer one if rounding would
+    move an end by over a twentieth of the interval. Each keeps two significant digits, unless it
+    is far below the last place that its unit is usually shown to.
     """
     unit = unit or quantity_unit(row["quantity"])
     mean, lower, upper, error = (float(row[k]) for k in ("mean", "lower", "upper", "mc_error"))
@@ -71,18 +72,24 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     )
     if unit == "amount":
         most = min(most, 0 if abs(mean) >= 100 else 2)
-    finest = max(most, 0)
-    own, ends = decimals_for(error, most), decimals_for(_QUANTILE_ERROR * error, most)
-    if math.isfinite(mean + lower + upper):
-        inside = round(lower, ends) < round(mean, own) < round(upper, ends)
-        ends = ends if inside and 10.0**-ends <= (upper - lower) / 4 else own
+    varies = row["sd"] > 1e-9 * abs(mean)
+    finest, place = max(most, 0) + _SPARE_PLACES, decimals_for(error, most)
+    if varies and 0 < upper - lower < math.inf:
+        place = max(place, min(math.ceil(-math.log10((upper - lower) / _STEPS)), finest))
 
-    def text(value: float, decimals: int) -> str:
-        decimals = max(decimals, min(leading_decimals(value, 2), finest))
+    def text(value: float) -> str:
+        needed = min(leading_decimals(value, 2), finest)
+        decimals = max(place, needed) if round(value, finest) else max(place, 0)
         return percent(value, decimals - 2) if unit == "share" else fixed(value, decimals)
 
-    spread = f"{text(lower, ends)} to {text(upper, ends)}" if row["sd"] > 1e-9 * abs(mean) else ""
-    return text(mean, own), spread
+    return text(mean), f"{text(lower)} to {text(upper)}" if varies else ""
+
+
+def interval_of(mean: float, lower: float, upper: float, unit: str) -> tuple[str, str]:
+    """An `estimate` whose Monte Carlo error is not at hand, to about 1% of its interval."""
+    width = upper - lower
+    row = {"mean": mean, "lower": lower, "upper": upper, "sd": width, "mc_error": width / 300}
+    return estimate(row, unit)
 
 
 def estimate_cell(row: Mapping[Any, Any], unit: str | None = None) -> str:

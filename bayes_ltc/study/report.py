@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_ltc.reporting.blocks import Block
-from bayes_ltc.reporting.labels import life_names, quantity_name, quantity_unit
+from bayes_ltc.reporting.labels import life_names, quantity_name, quantity_unit, without_repeats
 from bayes_ltc.reporting.numbers import estimate, estimate_cell, percent
 from bayes_ltc.reporting.page import Bullets, Code, Picture, Section, Table, write_page
 from bayes_ltc.reporting.report_inputs import file_name
@@ -23,7 +23,7 @@ _EXPECTANCIES = ("life_expectancy", "healthy_life_expectancy")
 
 
 def _quantities(table: pd.DataFrame) -> list[str]:
-    found = table["quantity"].dropna().unique()
+    found = without_repeats(table)["quantity"].dropna().unique()
     premiums = [name for name in found if quantity_unit(name) == "amount"]
     return [*premiums, *(name for name in _EXPECTANCIES if name in found)]
 

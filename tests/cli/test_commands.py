@@ -216,6 +216,8 @@ def test_the_demo_prints_results_and_writes_reports(cli, tmp_path):
     result = cli("demo", "--out", tmp_path)
     assert result.exit_code == 0
     assert result.stdout.count("has converged") == 2 and "SYNTHETIC" in result.stdout
+    three_state, five_state = result.stdout.split("SYNTHETIC")
+    assert "disability_free" not in three_state and "disability_free" in five_state
     assert len(list(tmp_path.glob("*.html"))) == 2
 
 

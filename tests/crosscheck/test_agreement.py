@@ -76,6 +76,9 @@ def test_a_strong_prior_is_named_as_the_cause():
     found = cross_check(bl.fit(model, bl.example("hrs-1998-2010")))
     assert not found.agrees
     assert "female[H->D]" in found.verdict and "The priors account for it" in found.verdict
+    row = found.table.query("parameter == 'female' and `from` == 'H' and to == 'D'").iloc[0]
+    said = f"{abs(row['difference']):.2f} posterior SD against a limit of {row['limit']:.2f} (0.2,"
+    assert said in found.verdict
 
 
 def test_an_overdispersed_fit_is_compared_with_its_own_likelihood():

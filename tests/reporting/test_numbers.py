@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,10 +12,13 @@ from bayes_ltc.reporting.numbers import alike, amount, cell_text, estimate, fixe
         ("ltc", 43_712.3, 21_140.0, 79_488.0, 240.0, ("44,000", "21,000 to 79,000")),
         ("ltc", 43_712.3, 41_140.0, 46_488.0, 20.0, ("43,700", "41,100 to 46,500")),
         ("life_expectancy", 21.876, 19.84, 24.21, 0.02, ("21.9", "19.8 to 24.2")),
-        ("life_expectancy", 17.384, 16.72, 18.06, 0.006, ("17.38", "16.7 to 18.1")),
-        ("healthy_share", 0.4771, 0.431, 0.527, 0.002, ("48%", "43% to 53%")),
-        ("annuity", 219_330.0, 219_010.0, 219_520.0, 60.0, ("219,300", "219,000 to 219,500")),
-        ("reserve", 52_300.0, 4_838.0, 112_700.0, 900.0, ("52,000", "4,800 to 110,000")),
+        ("life_expectancy", 17.384, 16.72, 18.06, 0.006, ("17.38", "16.72 to 18.06")),
+        ("healthy_share", 0.4771, 0.431, 0.527, 0.002, ("47.7%", "43.1% to 52.7%")),
+        ("annuity", 219_330.0, 219_010.0, 219_520.0, 60.0, ("219,330", "219,010 to 219,520")),
+        ("reserve", 52_300.0, 4_838.0, 112_700.0, 900.0, ("52,000", "4,800 to 113,000")),
+        ("ltc", 34_141.0, 33_920.0, 34_377.0, 3_000.0, ("34,140", "33,920 to 34,380")),
+        ("ltc", 512.0, 0.34, 2_040.0, 9.0, ("510", "0.34 to 2,040")),
+        ("healthy_share", 0.0011, 0.00024, 0.0023, 0.00002, ("0.11%", "0.024% to 0.23%")),
         (
             "reserve",
             4_838.0,
@@ -29,6 +33,28 @@ from bayes_ltc.reporting.numbers import alike, amount, cell_text, estimate, fixe
 def test_digits_follow_the_monte_carlo_error(quantity, mean, lower, upper, error, expected):
     row = {"quantity": quantity, "mean": mean, "lower": lower, "upper": upper, "mc_error": error}
     assert estimate(row | {"sd": (upper - lower) / 4}) == expected
+
+
+def test_rounding_never_distorts_an_interval():
+    rng = np.random.default_rng(0)
+    for _ in range(2000):
+        mean = 10 ** rng.uniform(0, 9)
+        lower, upper = mean * (1 + np.array([-1, 1]) * 10 ** rng.uniform(-2, -0.01, 2))
+        width = upper - lower
+        row = {"mean": mean, "lower": lower, "upper": upper, "sd": width / 4}
+        middle, ends = estimate(row | {"mc_error": mean * 10 ** rng.uniform(-5, 0)}, "amount")
+        for text, value in zip([middle, *ends.split(" to ")], (mean, lower, upper), strict=True):
+            assert abs(float(text.replace(",", "")) - value) <= min(width, value) / 20
+
+
+def test_an_expectancy_that_repeats_another_is_shown_once(cli):
+    three, five = (f"published:{name}/static" for name in ("li-2017", "sherris-wei-2021"))
+    for command in ("expectancy", "life-table"):
+        shown = cli(command, three)
+        assert "healthy_life" in shown.stdout and "disability_free" not in shown.stdout
+        assert "disability_free_life_expectancy" in shown.stderr
+        assert "disability_free" in cli(command, three, "--format", "csv").stdout
+        assert "disability_free" in cli(command, five).stdout
 
 
 def test_a_small_premium_is_not_rounded_like_a_large_one():

@@ -131,10 +131,12 @@ def rates(fit: Fit, by: str = "age") -> Drawing:
     key = [style.line_key(_SEXES[sex], number) for number, sex in enumerate(sexes)]
     if not fit.record.given:
         key.append(style.band_key("Fitted, 95% interval"))
-    if counts is not None:
+    # A phase is never seen, so the exits from its state have no crude rates.
+    seen = cells[~cells["from"].isin(list(model.phases))] if counts is not None else cells[:0]
+    if len(seen):
         crude = "Midpoint" if fit.record.kind == "panel" else "Crude"
         key.append(style.point_key(f"{crude}, 95% interval"))
-        if (cells.groupby(["transition", "sex", "group"])["count"].sum() == 0).any():
+        if (seen.groupby(["transition", "sex", "group"])["count"].sum() == 0).any():
             key.append(style.point_key("No events: upper limit", "v"))
     panels = [
         partial(panel, transition, phase)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.reporting import style
-from bayes_ltc.reporting.labels import by_life, quantity_name, quantity_unit
+from bayes_ltc.reporting.labels import by_life, quantity_name, quantity_unit, without_repeats
 from bayes_ltc.reporting.style import Drawing
 from bayes_ltc.spec.errors import InputError, listing, unknown
 from bayes_ltc.spec.leecarter import LeeCarter
@@ -194,6 +194,7 @@ def for_sizes(one_life: pd.DataFrame, sizes: Sequence[int]) -> pd.DataFrame:
 
 def variance_split(table: pd.DataFrame, flag: str) -> Drawing:
     """One panel for each portfolio size in the table."""
+    table = without_repeats(table)
     quantities = [name for name in table["quantity"].unique() if not name.startswith("years_in_")]
     colours = dict(zip(SOURCES, (style.COLOURS[0], style.COLOURS[4], "#c3cad2"), strict=True))
 

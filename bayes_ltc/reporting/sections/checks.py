@@ -1,5 +1,6 @@
 """Whether the sampler worked, the model reproduces the data, and the priors matter."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
@@ -10,9 +11,14 @@ import xarray as xr
 from bayes_ltc.comparison.checks import all_checks
 from bayes_ltc.comparison.evidence import MissingData, stored_cells
 from bayes_ltc.comparison.markov import markov_check, obstacle
-from bayes_ltc.comparison.sensitivity import NOISE, prior_sensitivity
+from bayes_ltc.comparison.sensitivity import NOISE, SENSITIVE, prior_sensitivity
 from bayes_ltc.data.panel import Panel
-from bayes_ltc.posterior.record import MAX_R_HAT, MIN_EFFECTIVE_SIZE, Diagnostics
+from bayes_ltc.posterior.record import (
+    MAX_GROUPING_ERROR,
+    MAX_R_HAT,
+    MIN_EFFECTIVE_SIZE,
+    Diagnostics,
+)
 from bayes_ltc.reporting.blocks import Block, Finding, Heading, Judged, Picture, Section, Table
 from bayes_ltc.reporting.drawings import leecarter, multistate
 from bayes_ltc.reporting.labels import (
@@ -27,7 +33,7 @@ from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.multistate import MultiState
 
 _FIT, _MARKOV = "Fit to the data", "Markov check"
-_MOST_COLUMNS = 13
+_MOST_COLUMNS, _FEW_EVENTS = 13, 5
 _PATTERNS = {
     "p_total": "In total",
     "p_age": "By age",
@@ -41,11 +47,14 @@ _PATTERNS = {
 
 def _convergence(diagnostics: Diagnostics) -> Table:
     rows = [
-        ("Largest R-hat", fixed(diagnostics.r_hat, 3), f"at most {MAX_R_HAT}"),
+        ("Largest R-hat", diagnostics.r_hat_text, f"at most {MAX_R_HAT}"),
         ("Fewest effective draws, bulk", fixed(diagnostics.ess_bulk, 0), f"{MIN_EFFECTIVE_SIZE}+"),
         ("Fewest effective draws, tails", fixed(diagnostics.ess_tail, 0), f"{MIN_EFFECTIVE_SIZE}+"),
         ("Divergent draws", fixed(diagnostics.divergences, 0), "0"),
     ]
+    if error := diagnostics.grouping_error:
+        name = "Error of the sampled log-likelihood, SD"
+        rows.append((name, significant(error, 2), f"at most {MAX_GROUPING_ERROR}"))
     shown = pd.DataFrame(rows, columns=["Over all parameters", "Found", "Needed"])
     return Table("Convergence", shown, pd.DataFrame([diagnostics.to_dict()]), labels=1)
 
@@ -88,12 +97,11 @@ def _with_subject(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def _ratio(decimals: int, row: Mapping[Any, Any]) -> str:
-    return percent(row["ratio"], decimals) + "*" * row["outside"]
+    text = percent(row["ratio"], decimals)
+    return (f"({text})" if row["expected"] < _FEW_EVENTS else text) + "*" * row["outside"]
 
 
-def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
-    if by not in table or table[by].nunique() < 2:
-        return []
+def _spread(by: str, table: pd.DataFrame) -> pd.DataFrame:
     named, heading = _with_subject(table.dropna(subset=by))
     if by == "duration":
         firsts = sorted(named[by].unique())
@@ -108,9 +116,24 @@ def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
         by == "sex" and len(shown) <= _MOST_COLUMNS / 2
     ):
         shown = shown.T.rename_axis(by.capitalize())
+    return shown.reset_index()
+
+
+def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:
+    if by not in table or table[by].nunique() < 2:
+        return []
     note = readable(table.attrs["verdict"]) + " * marks those outside." * any(table["outside"])
+    if (table["expected"] < _FEW_EVENTS).any():
+        note += f" Ratios in brackets rest on under {_FEW_EVENTS} expected events."
     title = f"Actual over expected by {by}" + ", in months" * (by == "duration")
-    return [Table(title, shown.reset_index(), table, note, 1)]
+    if by == "age" and "surface" in table and table["surface"].nunique() > 1:
+        # Each surface has its own age groups, and its own open one.
+        deaths, health = (table[table["surface"] == name] for name in ("mortality", "health"))
+        return [
+            Table(title, _spread(by, deaths), deaths, "", 1),
+            Table(f"Health: {title.lower()}", _spread(by, health), health, note, 1),
+        ]
+    return [Table(title, _spread(by, table), table, note, 1)]
 
 
 def _against_data(subject: Subject) -> tuple[list[Block], Finding]:
@@ -188,6 +211,11 @@ def _markov(subject: Subject) -> tuple[list[Block], list[Finding]]:
     return [Heading(_MARKOV), verdict, shown], [Finding(_MARKOV, status, verdict)]
 
 
+def _sensitivity(value: float) -> str:
+    """Rounded down, so that one just under the limit does not seem to reach it."""
+    return fixed(math.floor(1000 * value) / 1000, 3)
+
+
 def _priors(subject: Subject) -> tuple[list[Block], Finding]:
     if subject.without_parameter_risk:
         text = "The basis holds the parameters at their means, so the priors cannot be tested."
@@ -198,25 +226,25 @@ def _priors(subject: Subject) -> tuple[list[Block], Finding]:
     table = prior_sensitivity(subject.fit, subject.data, result=both)
     table = table.rename(columns={"who": "life"})
     sensitive = table[table["diagnosis"] != "prior hardly matters"]
-    text = f"None of the {len(table)} results tested is sensitive to the priors."
+    largest = f"the largest sensitivity is {_sensitivity(table['prior'].max())}"
+    largest += f", against a limit of {SENSITIVE}"
+    text = f"None of the {len(table)} results tested is sensitive to the priors: {largest}."
     if len(sensitive):
         text = (
             f"{len(sensitive)} of the {len(table)} results tested are sensitive to the priors, in "
-            "their mean or their spread. With 10% more weight on the priors, the largest move in a "
-            f"mean is {significant(table['shift'].abs().max() / 10, 1)} of its SD."
+            f"their mean or their spread: {largest}. With 10% more weight on the priors, no mean "
+            f"moves by more than about {significant(table['shift'].abs().max() / 10, 1)} of its SD."
         )
     text = " ".join([text, *(each for each in table.attrs["warnings"] if each.startswith(NOISE))])
     shown = grid(
         table.assign(name=table["quantity"].map(quantity_name)),
         {"name": "Result"},
         "life",
-        cell=lambda row: (
-            fixed(row["prior"], 3) + "*" * (row["diagnosis"] != "prior hardly matters")
-        ),
+        cell=lambda row: _sensitivity(row["prior"]) + "*" * (row["prior"] >= SENSITIVE),
     )
     note = (
         "How far each result's distribution moves when all priors get more weight, by power "
-        "scaling (Kallioinen and others, 2024). * marks 0.05 or more, which counts as sensitive."
+        f"scaling (Kallioinen and others, 2024). * marks {SENSITIVE} or more: sensitive."
     )
     finding = Finding("Priors", "caution" if len(sensitive) else "pass", text)
     return [text, Table("Sensitivity to the priors", shown, table, note, 1)], finding

@@ -34,15 +34,15 @@ def _label(row: Mapping[Any, Any]) -> str:
 def _largest(agreement: Agreement) -> list[Block]:
     judged = agreement.table[agreement.table["limit"].notna()]
     rows = []
-    for row in judged.sort_values("difference", key=abs, ascending=False)[:_ROWS].to_dict(
-        "records"
-    ):
+    nearness = (judged["difference"] / judged["limit"]).abs().to_numpy()
+    for row in judged.iloc[(-nearness).argsort()[:_ROWS]].to_dict("records"):
         decimals = leading_decimals(row["sd"], 2)
         values = [fixed(row[name], decimals) for name in ("posterior", "sd", "mle")]
         rows.append([_label(row), *values, fixed(row["difference"], 2), fixed(row["limit"], 2)])
     columns = ["Quantity", "Posterior mean", "Posterior SD", "Classical", "Gap in SDs", "Limit"]
     note = (
-        f"The {len(rows)} largest of {len(judged)} differences judged; the workbook has them all."
+        f"The {len(rows)} largest of {len(judged)} gaps, relative to their limits; the workbook "
+        "has them all."
     )
     shown = pd.DataFrame(rows, columns=columns)
     note *= len(judged) > len(rows)
@@ -64,7 +64,8 @@ def _fitted(subject: Subject) -> Judged:
     finding = Finding(_NAME, "pass", verdict)
     if not agreement.agrees:
         far = (unexplained > _FAR * table["limit"]).any()
-        finding = Finding(_NAME, "fail" if far else "caution", verdict)
+        rule = f" A gap that the priors do not explain fails at {_FAR:g} times its limit."
+        finding = Finding(_NAME, "fail" if far else "caution", verdict + rule)
     blocks: list[Block] = [
         f"The model was estimated again by the papers' methods. {verdict}",
         *_largest(agreement),

@@ -57,6 +57,8 @@ def _totals(subject: Subject, counts: Counts) -> Table:
     note = ""
     if subject.fit.record.kind == "panel":
         note = "For this table, changes of state are dated midway between visits."
+        if getattr(subject.fit.model, "misreport", ()):
+            note += " They are changes of record, so they include wrong answers."
     return Table("Events and exposure", shown, totals, note, 1)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.reporting.blocks import Block, Table
 from bayes_ltc.reporting.labels import in_words, transition_name
-from bayes_ltc.reporting.numbers import fixed, leading_decimals, percent
+from bayes_ltc.reporting.numbers import interval_of
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.spec.hidden import AT_ENTRY, MISREPORT, SETTLING, SHORT_STAY, Hidden, long_stay
 from bayes_ltc.spec.multistate import MultiState
@@ -54,11 +54,9 @@ def hidden_estimates(subject: Subject, model: MultiState) -> list[Block]:
         draws = subject.fit.posterior[each.variable].loc[:, :, each.key]
         parts.append(summarise(draws.reset_coords(drop=True).rename(each.label)))
         figures = parts[-1][["mean", "lower", "upper"]].iloc[0]
-        decimals = max(leading_decimals(figures["upper"] - figures["lower"] or 0.1, 2), 0)
-        mean, lower, upper = (
-            percent(x, 1) if each.variable == MISREPORT else fixed(x, decimals) for x in figures
-        )
-        rows.append((_meaning(model, each), mean, f"{lower} to {upper}", model.hidden_prior(each)))
+        unit = "share" if each.variable == MISREPORT else "coefficient"
+        mean, interval = interval_of(figures["mean"], figures["lower"], figures["upper"], unit)
+        rows.append((_meaning(model, each), mean, interval, model.hidden_prior(each)))
     shown = pd.DataFrame(rows, columns=["Parameter", "Mean", "95% interval", "Prior"]).astype(str)
     notes = {
         MISREPORT: "The prior of a wrong answer is on its odds.",

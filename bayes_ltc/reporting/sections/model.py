@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_ltc.posterior.summary import summarise
 from bayes_ltc.reporting.blocks import Block, Section, Table
 from bayes_ltc.reporting.labels import in_words, quantity_name, transition_name
-from bayes_ltc.reporting.numbers import estimate_cell, fixed, percent
+from bayes_ltc.reporting.numbers import estimate_cell, fixed, interval_of
 from bayes_ltc.reporting.policy_wording import (
     count,
     interest_in_words,
@@ -111,7 +111,7 @@ def _adjustment(subject: Subject, model: MultiState) -> list[Block]:
     rows = [
         (transition_name(name), "as in the table", "")
         if name in model.unadjusted
-        else (transition_name(name), percent(mean, 1), f"{percent(low, 1)} to {percent(high, 1)}")
+        else (transition_name(name), *interval_of(mean, low, high, "share"))
         for name, mean, low, high in values[["transition", "mean", "lower", "upper"]].to_numpy()
     ]
     shown = pd.DataFrame(rows, columns=["Transition", "Share of the table", "95% interval"])
@@ -206,10 +206,11 @@ def _lee_carter(subject: Subject, model: LeeCarter) -> list[Block]:
         )
     if model.joint_sexes:
         shared = posterior["mortality_correlation"]
-        low, high = (fixed(end, 2) for end in shared.quantile([0.025, 0.975]).to_numpy())
+        low, high = shared.quantile([0.025, 0.975]).to_numpy()
+        mean, interval = interval_of(shared.mean().item(), low, high, "coefficient")
         text += (
             " The yearly steps of the two sexes' indexes have a correlation of "
-            f"{fixed(shared.mean().item(), 2)} (95% interval {low} to {high})."
+            f"{mean} (95% interval {interval})."
         )
     health = "health_index" in posterior
     if health:

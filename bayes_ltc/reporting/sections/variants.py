@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.ranking import compare
+from bayes_ltc.crosscheck.multistate.maximum_likelihood import NO_HIDDEN_STATES
 from bayes_ltc.crosscheck.multistate.variants import variant_table
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.posterior.design import centres, period_index
@@ -107,6 +108,8 @@ def _classical(subject: Subject, model: MultiState, counts: Counts) -> Judged:
     cells = counts.table
     if "year" not in cells or len(set(period_index(model, cells["year"]))) < 2:
         return _not_run("The data do not span two periods, so only a static model can be fitted.")
+    if model.hidden:
+        return _not_run(f"{NO_HIDDEN_STATES.capitalize()}: give other fits with --compare-with.")
     if set(model.covariates) - set(cells):
         return _not_run("The fit's cells lack its finely graded covariates.", _RIVALS)
     try:
@@ -127,6 +130,7 @@ def _classical(subject: Subject, model: MultiState, counts: Counts) -> Judged:
                 f"By AIC this {model.variant} variant describes the data best, {fixed(lead, 1)} "
                 f"ahead of the {rest.idxmin()} one."
             )
+    text += f" Gaps of up to {_AIC_GAP:g} count as ties."
     headings = {
         "log_likelihood": "Log-likelihood",
         "aic": "AIC",

@@ -5,7 +5,7 @@ import pandas as pd
 from bayes_ltc.reporting.blocks import Block, Picture, Section, Sheet, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_words
-from bayes_ltc.reporting.numbers import amount, estimate, estimate_cell, fixed, percent
+from bayes_ltc.reporting.numbers import amount, estimate, estimate_cell, fixed, interval_of, percent
 from bayes_ltc.reporting.policy_wording import rate
 from bayes_ltc.reporting.valuation.answer import policies
 from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
@@ -180,8 +180,9 @@ def largest_policies(valued: Valued) -> Section:
     lives = valued.block.table.loc[largest.index]
     money = largest[["benefits", "premiums", "reserve"]].map(amount, figures=4)
     if valued.varies:
-        ends = largest[["reserve_lower", "reserve_upper"]].map(amount, figures=3)
-        money["reserve"] += "\n" + ends["reserve_lower"] + " to " + ends["reserve_upper"]
+        figures = largest[["reserve", "reserve_lower", "reserve_upper"]].to_numpy()
+        cells = (interval_of(mean, low, high, "amount") for mean, low, high in figures)
+        money["reserve"] = ["\n".join(filter(None, cell)) for cell in cells]
     shown = pd.DataFrame(
         {
             "Policy": largest["id"].astype(str),

@@ -112,7 +112,7 @@ class Fit:
         for name in self.model.transitions:
             values = 100 * multiples.sel(transition=name).to_numpy()
             lower, upper = np.quantile(values, [0.025, 0.975])
-            digits = sum(int(min(upper - lower, lower) < size) for size in (10, 1))
+            digits = 2 if lower < 1 else int(min(upper - lower, lower) < 10)
             said = (
                 f"{values.mean():.{digits}f}% of the table, {lower:.{digits}f}-{upper:.{digits}f}%"
             )

@@ -7,6 +7,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - install.md
   - Data: [data.md, claims.md, surveys.md, rate-files.md]
   - Models: [models.md, duration.md, panels.md, hidden-states.md, tables.md, lee-carter.md, comparison.md]
   - Results: [pricing.md, valuation.md, report.md, studies.md]

@@ -27,7 +27,9 @@ class Cluster:
         try:
             import distributed
         except ModuleNotFoundError:
-            raise InputError("a scheduler needs Dask: pip install 'bayes_ltc[cluster]'") from None
+            raise InputError(
+                'a scheduler needs Dask: in the clone of bayes_ltc, run pip install ".[cluster]"'
+            ) from None
         self.address = address
         self.keys: dict[Any, str] = {}
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -10,6 +10,11 @@ from bayes_ltc.cli.options import BasisOptions, FitArgument, LifeOptions, Policy
 from bayes_ltc.cli.output import note
 from bayes_ltc.tables.atomic import check_writable
 
+Disability = Annotated[
+    str | None,
+    typer.Option(metavar="TEXT", help="For the report: what counts as disabled in the data."),
+]
+
 
 def report(
     fit: FitArgument,
@@ -18,6 +23,7 @@ def report(
     policy: PolicyOptions,
     basis: BasisOptions,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+    disability: Disability = None,
     compare_with: Annotated[
         list[str] | None, typer.Option(metavar="FIT", help="Another fit to the same data; repeat.")
     ] = None,
@@ -48,6 +54,7 @@ def report(
         lives=lives.lives(opened) if given(lives) else None,
         policies=policy.policies(opened),
         title=title,
+        disability=disability,
         compare_with=[open_fit(name) for name in compare_with or []],
         data=observed,
         workbook=workbook,

@@ -8,6 +8,7 @@ import typer
 import bayes_ltc as bl
 from bayes_ltc.cli.options import BasisOptions, FitArgument, LayoutOptions, PolicyOptions
 from bayes_ltc.cli.output import ResultOptions, note
+from bayes_ltc.cli.report import Disability
 
 if TYPE_CHECKING:
     from bayes_ltc.pricing.in_force.result import Valuation
@@ -56,6 +57,7 @@ def value(
     ] = None,
     workbook: Annotated[bool, typer.Option(help="Write the report's tables to an .xlsx.")] = True,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+    disability: Disability = None,
     by: Annotated[
         list[str] | None, typer.Option(help="Total by this column, status or issue_year; repeat.")
     ] = None,
@@ -84,6 +86,7 @@ def value(
     for idle, message in [
         (level and show != "risk", "--level needs --show risk"),
         (title and not report, "--title needs --report FILE.html"),
+        (disability and not report, "--disability needs --report FILE.html"),
         (
             by and show in ("cash-flows", "risk") and not (output or report),
             f"--show {show} is for the whole block: leave out --by",
@@ -127,6 +130,6 @@ def value(
         note(str(output), "Saved")
     _show(result, show, level, table)
     if report:
-        bl.report(result, report, title=title, workbook=workbook)
+        bl.report(result, report, title=title, disability=disability, workbook=workbook)
         for page in filter(None, pages):
             note(str(page), "Saved")

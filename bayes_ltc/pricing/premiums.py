@@ -104,7 +104,7 @@ def _policy_years(future: Future, life: Life, policy: Policy) -> int:
     return min(future.years_of(life), policy.term_years or future.years_of(life))
 
 
-def _agreed_premium(
+def agreed_premium(
     future: Future, life: Life, policy: Policy, issue: Values | None = None
 ) -> float:
     """The net premium without any stress: a stress changes the experience, not the contract.
@@ -137,7 +137,7 @@ def cash_flows(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Datas
             payable = paid[premium_stream(future.graph, policy)]
         else:
             payable = np.eye(len(benefits), 1) * np.ones_like(benefits)
-        premiums = policy.gross_up * _agreed_premium(future, life, policy) * payable
+        premiums = policy.gross_up * agreed_premium(future, life, policy) * payable
         expenses = policy.expense_loading * premiums
         flows = {"benefits": benefits, "premiums": premiums, "expenses": expenses}
         flows["net_cash_flow"] = premiums - expenses - benefits
@@ -185,7 +185,13 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         phases, and for the life's own ``months_in_state``.
         With ``wait_once``, ``H with wait served`` is one that has recovered.
     """
-    future = future_of(fit, basis)
+    return reserves_in(future_of(fit, basis), lives, policy)
+
+
+def reserves_in(
+    future: Future, lives: Lives, policy: Policy, premium: float | None = None
+) -> xr.Dataset:
+    """`reserves`, or those of a contract whose net ``premium`` was agreed on another basis."""
     future.horizon = horizon_of([policy])
 
     def work(life: Life) -> xr.Dataset:
@@ -194,12 +200,14 @@ def reserves(fit: Fit, lives: Lives, policy: Policy, **basis: Any) -> xr.Dataset
         rows = _reserve_rows(future, life, policy)
         starts = list(rows.values())
         values = values_by_start(future, life, streams, starts, years)
-        premium = _agreed_premium(future, life, policy, at_issue(future, life, values, starts))
+        agreed = premium
+        if agreed is None:
+            agreed = agreed_premium(future, life, policy, at_issue(future, life, values, starts))
         reserve = benefits_of(future, policy, values)
         if policy.premium == "level":
-            reserve -= premium * values[premium_stream(future.graph, policy)]
+            reserve -= agreed * values[premium_stream(future.graph, policy)]
         else:
-            reserve[0] -= premium
+            reserve[0] -= agreed
         return labelled(
             future,
             {"reserve": (("policy_year", "in_state"), reserve)},

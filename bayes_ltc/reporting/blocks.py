@@ -38,6 +38,11 @@ class Finding:
 class Findings:
     items: Sequence[Finding]
 
+    @classmethod
+    def worst_first(cls, items: Sequence[Finding]) -> "Findings":
+        order = ["fail", "caution", "not run", "for info", "pass"]
+        return cls(sorted(items, key=lambda each: order.index(each.status)))
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -46,7 +51,7 @@ class Table:
     ``shown`` is what the page prints: text as it is, with any second line in small type, and
     numbers to four figures. Its first ``labels`` columns are set to the left, by default all up
     to the first numeric one. ``values``, if given, is the unrounded table for the workbook.
-    Two tables in a row that are ``half`` wide stand side by side.
+    Two tables in a row that are ``half`` wide stand side by side, as do a table and a picture.
     """
 
     title: str
@@ -67,6 +72,7 @@ class Picture:
 
     figure: Figure | Drawing
     caption: str
+    half: bool = False
 
 
 type Block = str | Heading | Bullets | Code | Findings | Table | Picture

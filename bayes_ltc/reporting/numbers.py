@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_ltc.reporting.labels import quantity_unit
 
-_MOST_DECIMALS = {"years": 2, "share": 3}
+_MOST_DECIMALS = {"years": 2, "months": 1, "share": 3}
 _MOST_FIGURES = 5
 _STEPS = 10
 """An interval spans at least this many units of its last place."""

@@ -22,7 +22,7 @@ from bayes_ltc.reporting.sections.limitations import limitations
 from bayes_ltc.reporting.sections.model import model_and_basis
 from bayes_ltc.reporting.sections.projection import projection
 from bayes_ltc.reporting.sections.rerun import rerun
-from bayes_ltc.reporting.sections.reserves import reserves_and_stresses
+from bayes_ltc.reporting.sections.reserves import reserves_and_stresses, stress_table
 from bayes_ltc.reporting.sections.uncertainty import uncertainty
 from bayes_ltc.reporting.sections.variants import variants
 from bayes_ltc.reporting.valuation import answer as valuation_answer
@@ -97,6 +97,7 @@ def sections_of(subject: Subject) -> list[Section]:
     subject.noted(subject.premiums)
     judged = [section(subject) for section in (checks, variants, crosscheck)]
     checked, compared, crossed = (section for section, _ in judged)
+    stresses = stress_table(subject)
     body = [
         data_and_exclusions(subject),
         model_and_basis(subject),
@@ -104,10 +105,11 @@ def sections_of(subject: Subject) -> list[Section]:
         compared,
         projection(subject),
         uncertainty(subject),
-        reserves_and_stresses(subject),
+        reserves_and_stresses(subject, stresses),
         crossed,
     ]
-    first = answer(subject, [*(f for _, found in judged for f in found), *_cautions(subject)])
+    findings = [*(each for _, found in judged for each in found), *_cautions(subject)]
+    first = answer(subject, findings, stresses)
     return [first, *body, limitations(subject), rerun(subject)]
 
 
@@ -117,6 +119,7 @@ def _valuation_sections(valued: Valued) -> list[Section]:
         valuation_answer.answer(valued, _cautions(subject)),
         block.block_and_account(valued),
         block.basis_and_terms(valued),
+        *block.claims(valued),
         *figures.groups(valued),
         figures.cash_flows(valued),
         figures.value_at_risk(valued),
@@ -129,13 +132,17 @@ def _valuation_sections(valued: Valued) -> list[Section]:
 
 
 def _report_valuation(
-    result: Valuation, path: str | Path, title: str | None, sheets: Path | None
+    result: Valuation,
+    path: str | Path,
+    title: str | None,
+    disability: str | None,
+    sheets: Path | None,
 ) -> None:
     source = result.in_force.info.source
     check_writable(
         path, sheets, inputs=[*result.fit.record.files, *([source.path] if source else [])]
     )
-    valued = Valued(result)
+    valued = Valued(result, disability)
     # `value` has raised these already.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
@@ -158,6 +165,7 @@ def report(
     lives: Lives | None = None,
     policies: Policies | None = None,
     title: str | None = None,
+    disability: str | None = None,
     compare_with: Fit | Sequence[Fit] = (),
     data: Data | None = None,
     workbook: str | Path | bool | None = None,
@@ -180,6 +188,9 @@ def report(
         By default every product that the fit can price. Reserves are for the first.
     title
         The page's heading.
+    disability
+        What counts as disabled in the data, or as bad health for Lee-Carter, in your own words.
+        It is printed on the first screen, and changes no figure.
     compare_with
         Other fits to the same data, to rank against this one. Without them, the variants are
         compared by maximum likelihood.
@@ -198,7 +209,7 @@ def report(
             raise InputError(
                 f"a valuation has its own policies and basis, so leave out {listing(unused)}"
             )
-        _report_valuation(fit, path, title, sheets)
+        _report_valuation(fit, path, title, disability, sheets)
         return
     check_fit(fit)
     check_writable(path, sheets, inputs=fit.record.files)
@@ -223,6 +234,7 @@ def report(
         data or _panel_again(fit),
         rivals,
         choice,
+        disability,
     )
     # Each result would raise the same warnings, so they are gathered and raised once.
     with warnings.catch_warnings():

@@ -61,7 +61,9 @@ def file_name(path: str) -> str:
 
 
 def data_name(info: DataInfo) -> str:
-    return "an unnamed table" if info.name == DataInfo().name else file_name(info.name)
+    return (
+        "an unnamed table" if info.name in (DataInfo().name, "the table") else file_name(info.name)
+    )
 
 
 @dataclass
@@ -75,6 +77,7 @@ class Subject:
     data: Data | None = None
     rivals: Sequence[Fit] = ()
     choice_of_lives: str = ""
+    disability: str | None = None
     cautions: dict[str, None] = field(default_factory=dict)
     doubts: dict[str, None] = field(default_factory=dict)
 
@@ -87,6 +90,14 @@ class Subject:
         self.names = life_names(columns_of(self.lives))
         if len(set(self.names)) < len(self.names):
             raise InputError("the same life is listed twice")
+        if self.disability is not None:
+            self.disability = " ".join(self.disability.split())
+        if self.disability and not self.has_disability:
+            raise InputError("this fit has no disabled state or health data: leave out disability")
+
+    @property
+    def has_disability(self) -> bool:
+        return bool(self.graph.disabled) or "health_index" in self.fit.posterior
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -161,12 +172,13 @@ class Subject:
 
     @cached_property
     def expectancies(self) -> list[str]:
-        """The headline expectancies, without any that the states make a repeat of another."""
+        """The headline expectancies, without any that the states make 0 or a repeat of another."""
         live, graph = set(self.graph.live_states), self.graph
         if not isinstance(self.fit.model, MultiState):
             return [name for name in HEADLINE if name in self.years]
-        counted = [live, {graph.healthy_state}, live - set(graph.disabled)]
-        return [name for k, name in enumerate(HEADLINE) if counted[k] not in counted[:k]]
+        able = live - set(graph.disabled)
+        counted = [live, {graph.healthy_state} & able, able]
+        return [name for k, name in enumerate(HEADLINE) if counted[k] not in [set(), *counted[:k]]]
 
     def summary(self, result: xr.Dataset) -> pd.DataFrame:
         """The statistics of a result for the first lives, with each life's name."""

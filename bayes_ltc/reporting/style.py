@@ -72,10 +72,12 @@ class Chart(Figure):
 
 
 @contextmanager
-def chart(width: float, height: float, flag: str = "") -> Iterator[Figure]:
+def chart(
+    width: float, height: float, flag: str = "", layout: Any = "constrained"
+) -> Iterator[Figure]:
     """A figure of this size in inches, to draw on within the block, stamped with ``flag``."""
     with mpl.rc_context(STYLE):
-        figure = Chart(figsize=(width, height), layout="constrained")
+        figure = Chart(figsize=(width, height), layout=layout)
         yield figure
         if flag:
             figure.suptitle(flag.upper(), x=0.99, ha="right", color=ALERT, size=7.5, weight="bold")
@@ -87,10 +89,10 @@ def _set_margins(figure: Figure, axes: Axes, *, stamped: bool) -> None:
     """Margins from the labels' lengths: a layout engine would double the time of a report."""
     width, height = figure.get_size_inches()
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
-    left = 0.4 + 0.07 * max(map(len, ticks)) if ticks else 0.25
+    left = 0.25 + 0.15 * bool(axes.get_ylabel()) + 0.07 * max(map(len, ticks), default=0)
+    bottom = 0.3 + 0.2 * bool(axes.get_xlabel())
     top = 0.3 + 0.16 * axes.get_title("left").count("\n") + 0.14 * stamped
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(left / width, 0.5 / height, 1 - 0.25 / width, 1 - top / height)
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.25 / width, 1 - top / height)
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Drawing:
     def tiles(self) -> list[Figure]:
         found = []
         for draw in self.panels:
-            with chart(self._width, self.height, self.flag) as figure:
+            with chart(self._width, self.height, self.flag, "none") as figure:
                 draw(axes := figure.add_subplot())
                 _set_margins(figure, axes, stamped=bool(self.flag))
             found.append(figure)
@@ -133,9 +135,8 @@ class Drawing:
     def key_tile(self) -> Figure:
         longest = sorted(len(str(each.get_label())) for each in self.key)[-3:]
         columns = 3 if sum(longest) <= 38 else 2 if sum(longest[-2:]) <= 50 else 1
-        with chart(4.0, 0.2 * math.ceil(len(self.key) / columns) + 0.1) as figure:
+        with chart(4.0, 0.2 * math.ceil(len(self.key) / columns) + 0.1, layout="none") as figure:
             figure.legend(handles=self.key, loc="center", ncols=columns, fontsize=8)
-            figure.set_layout_engine(None)
         return figure
 
 

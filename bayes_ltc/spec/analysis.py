@@ -123,6 +123,8 @@ class Analysis(Spec):
     ----------
     title
         The report's heading.
+    disability
+        For the report: what counts as disabled in the data.
     data, model, sampler
         What to fit, and how: a table with the data's ``path``, a model or a preset's name, and
         the settings of `Sampler`.
@@ -139,6 +141,7 @@ class Analysis(Spec):
     """
 
     title: str | None = None
+    disability: str | None = added(None)
     data: DataSource | None = None
     model: ModelField | None = None
     sampler: Sampler | None = None

@@ -94,6 +94,7 @@ def run_analysis(
                 lives=list(analysis.lives),
                 policies=analysis.policies,
                 title=analysis.title,
+                disability=analysis.disability,
                 data=data,
                 workbook=folder / _WORKBOOK,
                 **dict(analysis.basis),

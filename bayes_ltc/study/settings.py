@@ -11,7 +11,7 @@ from bayes_ltc.spec.policies import PRODUCTS
 from bayes_ltc.spec.sampler import Sampler
 from bayes_ltc.spec.study import as_written
 
-_SECTIONS = [name for name in Analysis.model_fields if name != "title"]
+_SECTIONS = [name for name in Analysis.model_fields if name not in ("title", "disability")]
 _TERMS = list(dict.fromkeys(term for kind in PRODUCTS.values() for term in kind.model_fields))
 
 

@@ -67,8 +67,10 @@ def test_the_page_stands_alone_and_fits_a_phone_a_desktop_and_paper(opened, awkw
         assert len(ink) > 10
         assert min(ink) > 50
     assert page.evaluate(TOO_WIDE, ".scroll") == []
-    answer = page.locator("#section-1").bounding_box()
-    assert answer["y"] + answer["height"] < 800
+    # The figures, their picture and the gravest check are on the first screen.
+    for part in ("figure", ".table >> nth=2", ".findings dt >> nth=0"):
+        box = page.locator(f"#section-1 {part}").bounding_box()
+        assert box["y"] + box["height"] < 800
     if kind == "awkward":
         assert page.title() == page.inner_text("h1") == awkward_names["title"]
         assert awkward_names["healthy"] in page.inner_text("main")

@@ -32,13 +32,13 @@ def valued(block):
 
 @pytest.fixture(scope="module")
 def page(write, valued):
-    return write(valued())
+    return write(valued(), disability="two of five ADLs")
 
 
 def test_the_first_screen_has_the_reserves_and_what_they_leave_out(page, valued):
     first = page.text.partition("The block")[0]
     assert "At 1 January 2026 the reserve for 12 policies in force is" in first
-    assert "They leave out the uncertainty of the rates' parameters" in first
+    assert "It leaves out the uncertainty of the rates' parameters" in first
     assert "leans on decades of extrapolated trend" in first
     assert "SYNTHETIC POLICIES" in first
     totals = page.sheet("Reserves at 1 January 2026").set_index("quantity")["mean"]
@@ -103,6 +103,15 @@ def test_the_script_makes_the_same_valuation(page, block, monkeypatch):
     np.testing.assert_allclose(
         made["result"].policies["reserve"], page.sheet("Policies")["reserve"]
     )
+
+
+def test_the_page_has_the_length_of_a_claim_and_the_definition_given(page, valued):
+    row = page.sheet("Continuance").query("quantity == 'mean_claim_months'").iloc[0]
+    life = bl.Life(age=int(row["age"]), sex=row["sex"], year=2026)
+    expected = bl.continuance(valued().fit, life)["mean_claim_months"].mean().item()
+    assert row["mean"] == pytest.approx(expected)
+    assert "As stated for this report: two of five ADLs." in page.text
+    assert "disability='two of five ADLs'" in page.code[-1]
 
 
 def test_the_exact_total_is_on_the_page(page, valued):

@@ -123,6 +123,24 @@ def _of_life(name: str, result: xr.Dataset, axes: Axes) -> None:
     _label(axes, name, "Still on claim", "Months from now")
 
 
+def by_age(result: xr.Dataset, interval: float) -> Drawing:
+    """The curves of a `continuance` result, with a panel for each age at which claims begin."""
+    lives = by_life(result)
+    ages = list(dict.fromkeys(int(part["age"]) for _, part in lives))
+
+    def panel(age: int, axes: Axes) -> None:
+        own = [(name, part) for name, part in lives if part["age"] == age]
+        for number, (_, part) in enumerate(own):
+            draws = pooled(part["still_on_claim"])
+            style.band(axes, part["month"], draws, number, interval=interval)
+        _label(
+            axes, f"Claims that begin at {age}", "Still on claim", "Months since the claim began"
+        )
+        axes.legend(handles=[style.line_key(name, k) for k, (name, _) in enumerate(own)])
+
+    return Drawing([partial(panel, age) for age in ages], flag=result.attrs["flag"])
+
+
 def continuance(fit: Fit, result: xr.Dataset | None, data: Data | None, months: int) -> Drawing:
     """Panels against any dated data, then one for each life of a `continuance` ``result``."""
     panels, key = _against_data(fit, data, months)

@@ -1,5 +1,6 @@
 """The first screen: expectancies and premiums, and whether they can be trusted."""
 
+import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
@@ -9,30 +10,62 @@ from bayes_ltc.reporting.labels import in_sentence, in_words, lower_name, quanti
 from bayes_ltc.reporting.numbers import alike, estimate
 from bayes_ltc.reporting.policy_wording import interest_in_words, policy_in_words
 from bayes_ltc.reporting.report_inputs import Subject
+from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out
+from bayes_ltc.reporting.sections.reserves import change_in_words
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.lives import columns_of
 from bayes_ltc.spec.multistate import MultiState
 
-_SIDE_BY_SIDE = 3
+_SIDE_BY_SIDE, _TITLE_LENGTH = 3, 38
 
 
 def _common(subject: Subject) -> str:
     """What all the lives share, which their names therefore leave out."""
     columns = columns_of(subject.lives)
     shared = {k: v for k, v in columns[0].items() if all(c.get(k) == v for c in columns)}
-    wording = {"state": "in state {}", "year": "on 1 January {}", "max_age": "followed to age {}"}
+    wording = {"state": "in state {}", "max_age": "followed to age {}"}
     wording["months_in_state"] = "{} months after entering it"
     parts = [
         wording[name].format(value)
         if name in wording
         else f"with {name} {value:{'' if isinstance(value, str) else '.4g'}}"
         for name, value in shared.items()
-        if name not in ("age", "sex")
+        if name not in ("age", "sex", "year")
     ]
     if not isinstance(subject.fit.model, MultiState):
         parts.append(f"on a {(subject.basis.forecast or Forecast()).table} life table")
     return f"Lives are valued {', '.join(parts)}." if parts else ""
+
+
+def _date(subject: Subject) -> str:
+    years = dict.fromkeys(life.year for life in subject.lives if life.year is not None)
+    dates = f"1 January {in_words([str(year) for year in years])}" if years else "Any"
+    if not (subject.has_trend or subject.table_by_year):
+        return f"{dates}. The rates do not change with time, so the date changes no figure."
+    if list(years) == [subject.fit.record.last_year]:
+        return f"{dates}, in the last period of the data. Choose another with --year."
+    return f"{dates}."
+
+
+def _framing(subject: Subject, premiums: pd.DataFrame, stresses: pd.DataFrame) -> list[Block]:
+    quantity, life = subject.policies[0].quantity, subject.names[0]
+    base, own = (t[(t["quantity"] == quantity) & (t["life"] == life)] for t in (premiums, stresses))
+    row, worst = base.to_dict("records")[0], own.sort_values("stressed").to_dict("records")[-1]
+    largest = "None of the stresses raises this premium."
+    if worst["change"] > 0:
+        total = estimate({**row, "mean": worst["stressed"]}, "amount")[0]
+        largest = (
+            f"{worst['stress']} ({worst['shocks']}) raises this premium to {total} "
+            f"({change_in_words(worst['change'], worst['mc_error'])})"
+            f"{against_interval(row, worst['stressed'])}."
+        )
+    others = "how insured lives differ", "any change in interest or lapses"
+    items = left_out(subject, row["sd"] > 0, *others)
+    items |= {"Largest stress": largest, "Valuation date": _date(subject)}
+    stressed = dict(zip(own["stress"], own["stressed"], strict=True))
+    name = textwrap.shorten(f"{life}: {lower_name(quantity)}", _TITLE_LENGTH, placeholder="…")
+    return framing(subject, items, name, row, stressed)
 
 
 def _lead(subject: Subject, figures: pd.DataFrame) -> str:
@@ -69,7 +102,7 @@ def _trust(subject: Subject, findings: Sequence[Finding]) -> str:
         f"{lead} {names}."
         for status, lead in [
             ("fail", "Before relying on these figures, resolve what failed below:"),
-            ("caution", "Note the cautions on"),
+            ("caution", "Note the cautions below on"),
             ("not run", "Not checked:"),
         ]
         if (names := named(status))
@@ -88,23 +121,21 @@ def _premium_note(subject: Subject) -> str:
     )
 
 
-def answer(subject: Subject, findings: Sequence[Finding]) -> Section:
+def answer(subject: Subject, findings: Sequence[Finding], stresses: pd.DataFrame) -> Section:
     years = subject.summary(subject.years[subject.expectancies])
     premiums = subject.summary(subject.premiums)
     meaning = "These are point estimates, with no interval."
     if (years["sd"] > 0).any() or (premiums["sd"] > 0).any():
-        meaning = (
-            "Each figure is a mean above its 95% interval, which is for the average of many such "
-            "lives, not for one person. Rounding follows the Monte Carlo error."
-        )
+        meaning = "Means above 95% intervals, for the average of many such lives."
     note = " ".join(filter(None, [_common(subject), subject.choice_of_lives, meaning]))
     half = len(subject.policies) <= _SIDE_BY_SIDE
     rounded = [alike(years), alike(premiums)]
     shown = [grid(table, {"life": "Life"}, "quantity", quantity_name) for table in rounded]
     blocks: list[Block] = [
         f"{_lead(subject, pd.concat(rounded))} {_trust(subject, findings)}",
+        *_framing(subject, rounded[1], stresses),
         Table("Expectancies in years", shown[0], years, note, 1, half),
         Table("Premiums", shown[1], premiums, _premium_note(subject), 1, half),
-        Findings(findings),
+        Findings.worst_first(findings),
     ]
     return Section("The answer", blocks)

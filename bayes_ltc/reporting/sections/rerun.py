@@ -79,6 +79,8 @@ def report_script(subject: Subject) -> str:
             lines += [f"    {name}=[", *(f"        {item}," for item in items), "    ],"]
     if subject.data is not None and fit.record.data.source is None:
         lines.append("    data=data,  # read these first")
+    if subject.disability:
+        lines.append(f"    disability={subject.disability!r},")
     return "\n".join([*lines, *(f"    {name}={value!r}," for name, value in basis.items()), ")"])
 
 

@@ -1,5 +1,8 @@
 """Reserves through the life of a policy, and premiums under stress."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,26 +10,27 @@ import xarray as xr
 from bayes_ltc.posterior.summary import batch_error
 from bayes_ltc.pricing import premiums
 from bayes_ltc.projection.expectancy import expectancy
+from bayes_ltc.projection.results import future_of
 from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_sentence, lower_name, quantity_name
-from bayes_ltc.reporting.numbers import decimals_for, percent
+from bayes_ltc.reporting.numbers import decimals_for, estimate, percent
 from bayes_ltc.reporting.policy_wording import stress_in_words
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.basis import STRESSES, Basis, Stress, YieldCurve
 
 _ANNIVERSARIES = (1, 5, 10, 20, 30)
+_STRESSED_YEARS = (1, 10, 20)
+_RESERVE_DIMS = ("policy_year", "in_state")
+BASE = "Base"
 _INTEREST_SHIFT = 0.01
 _MOST_STATES = 5
 _USED_UP = ("limit_months", "benefit_pool", "death_benefit_less_care")
 
 
-def _reserves(subject: Subject) -> list[Block]:
+def _reserves(subject: Subject, held: xr.Dataset) -> list[Block]:
     policy, name = subject.policies[0], quantity_name(subject.policies[0].quantity)
-    held = subject.noted(
-        premiums.reserves(subject.fit, subject.featured, policy, **subject.settings)
-    )
     table = subject.summary(held)
     own = table[table["life"] == subject.names[0]]
     own = own[own["policy_year"].isin(_ANNIVERSARIES)]
@@ -86,6 +90,18 @@ def scenarios(subject: Subject) -> dict[str, tuple[str, Basis]]:
     return found
 
 
+def _change(old: np.ndarray, new: np.ndarray) -> tuple[float, float]:
+    """The relative change in a positive mean over the same draws, and its Monte Carlo error."""
+    if not (base := old.mean()) > 0:
+        return np.nan, np.nan
+    ratio = new.mean() / base
+    return ratio - 1, float(batch_error(new - ratio * old) / base)
+
+
+def change_in_words(change: float, error: float) -> str:
+    return percent(change, decimals_for(100 * error, 1), signed=True)
+
+
 def stress_table(subject: Subject) -> pd.DataFrame:
     """Each result's mean under each stress, on the same draws and paths as the answer."""
     lives, rows = subject.featured, []
@@ -99,22 +115,59 @@ def stress_table(subject: Subject) -> pd.DataFrame:
             old = results.pooled(before[quantity])
             new = results.pooled((after if quantity in after else years)[quantity])
             for place, life in enumerate(subject.names[: len(lives)]):
-                base, stressed = old[:, place].mean(), new[:, place].mean()
-                ratio = stressed / base if base else np.nan
-                error = batch_error(new[:, place] - ratio * old[:, place]) / (base or np.nan)
-                rows.append((name, shocks, life, quantity, base, stressed, ratio - 1, float(error)))
+                pair = old[:, place], new[:, place]
+                means = (draws.mean() for draws in pair)
+                rows.append((name, shocks, life, quantity, *means, *_change(*pair)))
     columns = ["stress", "shocks", "life", "quantity", "base", "stressed", "change", "mc_error"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _stresses(subject: Subject) -> list[Block]:
-    table = stress_table(subject)
+def _stressed_reserves(subject: Subject, held: xr.Dataset) -> list[Block]:
+    """The first life's reserves under each stress, for the premium agreed without it."""
+    fit, life, policy = subject.fit, subject.lives[0], subject.policies[0]
+    premium = premiums.agreed_premium(future_of(fit, subject.basis), life, policy)
+    found = {
+        name: premiums.reserves_in(future_of(fit, basis), [life], policy, premium)
+        for name, (_, basis) in scenarios(subject).items()
+    }
+    base = held.isel(life=[0]).sel({dim: found["Interest"][dim] for dim in _RESERVE_DIMS})
+    parts = {name: subject.summary(each) for name, each in ({BASE: base} | found).items()}
+    table = pd.concat(parts, names=["stress", None]).reset_index("stress").reset_index(drop=True)
+    # The state at issue, and the first claim in payment.
+    states = list(dict.fromkeys(table["in_state"]))
+    first = life.state if life.state in states else states[0]
+    claims = [state for state in states if state.endswith(" on claim")]
+    own = table[
+        table["policy_year"].isin(_STRESSED_YEARS) & table["in_state"].isin([first, *claims[:1]])
+    ]
+    if own.empty:
+        return []
+
+    def cell(row: Mapping[Any, Any]) -> str:
+        mean = estimate(row)[0]
+        if row["stress"] == BASE:
+            return mean
+        at = {dim: row[dim] for dim in _RESERVE_DIMS}
+        old, new = (each["reserve"].sel(at).values.ravel() for each in (base, found[row["stress"]]))
+        change, error = _change(old, new)
+        return mean if np.isnan(change) else f"{mean}\n{change_in_words(change, error)}"
+
+    shown = grid(own, {"policy_year": "Year", "in_state": "State"}, "stress", cell=cell)
+    note = (
+        f"{quantity_name(policy.quantity)}, issued to {in_sentence(subject.names[0])}: means, "
+        "above their change. Each stress runs from issue, and the premium stays as it was agreed. "
+        "The workbook has every year and state, with intervals."
+    )
+    return [Table("Reserves under stress", shown, table, note, 2)]
+
+
+def _stresses(subject: Subject, table: pd.DataFrame) -> list[Block]:
     shown = grid(
         table,
         {"stress": "Stress", "life": "Life"},
         "quantity",
         quantity_name,
-        lambda row: percent(row["change"], decimals_for(100 * row["mc_error"], 1), signed=True),
+        lambda row: change_in_words(row["change"], row["mc_error"]),
     )
     described = table.drop_duplicates("stress").set_index("stress")["shocks"]
     note = " ".join(f"{name}: {shocks}." for name, shocks in described.items())
@@ -124,7 +177,7 @@ def _stresses(subject: Subject) -> list[Block]:
     blocks: list[Block] = []
     if len(priced):
         worst = priced.sort_values("change").to_dict("records")[-1]
-        change = percent(worst["change"], decimals_for(100 * worst["mc_error"], 1), signed=True)
+        change = change_in_words(worst["change"], worst["mc_error"])
         blocks.append(
             f"Of the stresses below, the {worst['stress'].lower()} stress moves a premium up the "
             f"most: {change} for {lower_name(worst['quantity'])}, for {in_sentence(worst['life'])}."
@@ -132,5 +185,9 @@ def _stresses(subject: Subject) -> list[Block]:
     return [*blocks, Table("Changes under stress", shown, table, note, 2)]
 
 
-def reserves_and_stresses(subject: Subject) -> Section:
-    return Section("Reserves and stresses", [*_reserves(subject), *_stresses(subject)])
+def reserves_and_stresses(subject: Subject, stresses: pd.DataFrame) -> Section:
+    held = subject.noted(
+        premiums.reserves(subject.fit, subject.featured, subject.policies[0], **subject.settings)
+    )
+    blocks = [*_reserves(subject, held), *_stresses(subject, stresses)]
+    return Section("Reserves and stresses", [*blocks, *_stressed_reserves(subject, held)])

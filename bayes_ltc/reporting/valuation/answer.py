@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayes_ltc.reporting.blocks import Finding, Findings, Section, Table
+from bayes_ltc.reporting.blocks import Block, Finding, Findings, Section, Table
 from bayes_ltc.reporting.labels import in_words
 from bayes_ltc.reporting.numbers import alike, amount, estimate, estimate_cell, fixed, percent
 from bayes_ltc.reporting.policy_wording import count, interest_in_words
+from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out
 from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
 
 NOT_VALUED = "invalid"
@@ -30,35 +31,24 @@ def flags(valued: Valued) -> list[str]:
     return found
 
 
-def _left_out(valued: Valued) -> Finding:
-    subject, fit = valued.subject, valued.result.fit
-    shocks = getattr(fit.model, "variant", "frailty") == "frailty"
-    sources = {
-        "the uncertainty of the rates' parameters": not subject.without_parameter_risk,
-        "future shocks to the rates": shocks,
-    }
-    held = [name for name, counted in sources.items() if counted and valued.varies]
-    missing = [name for name in sources if name not in held]
-    missing += ["chance between lives (see Value at risk)", "error in the model"]
-    missing += ["any change in interest, lapses or utilisation"]
-    start = (
-        f"They hold {in_words(held)}. They leave" if held else "There are none. The figures leave"
-    )
-    narrow = subject.without_parameter_risk or not held
-    text = f"{start} out {in_words(missing)}."
-    return Finding("Intervals", "caution" if narrow else "for info", text)
-
-
-def _largest_stress(valued: Valued) -> Finding:
+def _largest_stress(valued: Valued) -> str:
     stressed = {name: run for name, run in valued.runs.items() if name != BASE}
     name = max(stressed, key=lambda each: stressed[each].change)
-    run, base = stressed[name], valued.runs[BASE].total()["mean"]
+    run, base = stressed[name], valued.runs[BASE].total()
     if run.change <= 0:
-        return Finding("Largest stress", "for info", "None of the stresses raises the reserve.")
-    share = f" ({percent(run.change / base, 1, signed=True)})" if base > 0 else ""
+        return "None of the stresses raises the reserve."
+    share = f" ({percent(run.change / base['mean'], 1, signed=True)})" if base["mean"] > 0 else ""
     rise, total = amount(run.change, run.change_error), estimate(run.total(), "amount")[0]
-    text = f"{name} ({run.shocks}) raises the reserve by {rise}{share}, to {total}."
-    return Finding("Largest stress", "for info", text)
+    where = against_interval(base, run.total()["mean"])
+    return f"{name} ({run.shocks}) raises the reserve by {rise}{share}, to {total}{where}."
+
+
+def _framing(valued: Valued) -> list[Block]:
+    means = {name: run.total()["mean"] for name, run in valued.runs.items() if name != BASE}
+    items = left_out(valued.subject, valued.varies, "any change in interest, lapses or utilisation")
+    items |= {"Largest stress": _largest_stress(valued), "Valuation date": f"{valued.date}."}
+    base = valued.runs[BASE].total()
+    return framing(valued.subject, items, "Total reserve", base, means, valued.interval)
 
 
 def _extract(valued: Valued, counts: pd.Series) -> Finding:
@@ -111,9 +101,13 @@ def answer(valued: Valued, warned: Sequence[Finding]) -> Section:
         "those still in their waiting period. Rounded figures need not add up."
     )
     fit = result.fit
-    findings = [_left_out(valued), _largest_stress(valued), _extract(valued, counts), *warned]
+    findings = [_extract(valued, counts), *warned]
+    if valued.subject.without_parameter_risk:
+        text = "The rates are taken as known, so the risk is understated."
+        findings.insert(0, Finding("Intervals", "caution", text))
     if fit.record.diagnostics:
         findings.append(Finding("Convergence", "pass" if fit.converged else "fail", fit.verdict))
-    findings.sort(key=lambda each: each.status != "fail")
     table = Table(f"Reserves at {valued.date}", shown, totals, note, 1)
-    return Section("The valuation", [lead, table, Findings(findings)])
+    return Section(
+        "The valuation", [lead, *_framing(valued), table, Findings.worst_first(findings)]
+    )

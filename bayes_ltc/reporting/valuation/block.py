@@ -7,7 +7,8 @@ from bayes_ltc.reporting.blocks import Block, Bullets, Section, Table
 from bayes_ltc.reporting.labels import lower_name
 from bayes_ltc.reporting.numbers import fixed
 from bayes_ltc.reporting.policy_wording import count, rate
-from bayes_ltc.reporting.report_inputs import data_name
+from bayes_ltc.reporting.report_inputs import data_name, default_lives
+from bayes_ltc.reporting.sections.claims import claim_lengths
 from bayes_ltc.reporting.sections.data import account_of
 from bayes_ltc.reporting.sections.model import basis_facts, multi_state_text
 from bayes_ltc.reporting.tables import facts
@@ -127,6 +128,24 @@ def _terms_table(valued: Valued) -> Table:
         f"Numbers of policies are in brackets, unless a term holds for all {policies(held.sum())}."
     )
     return Table("Terms of the policies", facts(shown, "Term"), values, note)
+
+
+def claims(valued: Valued) -> list[Section]:
+    """How long a new claim lasts, at the age of the block's claims or else of its lives."""
+    subject, table, date = valued.subject, _in_force(valued), valued.result.date
+    if not subject.graph.disabled or table.empty:
+        return []
+    claimed = table[table["status"] == "claim"]
+    part, whose = (claimed, "claims") if len(claimed) else (table, "policies")
+    age = np.average((pd.Timestamp(date) - part["birth_date"]) / _YEAR, weights=part["count"])
+    settings = {"age": min(int(age), subject.last_age - 1), "year": date.year}
+    usual = default_lives(subject.fit, ())[0]
+    lives = [life.replace(max_age=subject.last_age, **settings) for life in usual]
+    text = f"These are new claims at the mean age of the block's {whose}, on the basis above."
+    text += " Covariates are at their centres or baselines." * bool(usual[0].covariates)
+    return [
+        Section("Length of a claim", [text, *claim_lengths(subject, lives, valued.result.interval)])
+    ]
 
 
 def basis_and_terms(valued: Valued) -> Section:

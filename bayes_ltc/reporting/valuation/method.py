@@ -62,6 +62,7 @@ def _script(valued: Valued) -> str:
         settings["exact"] = result.approximation is None
     # The fit may have been thinned; if not, this changes nothing.
     thinned = f".thin({math.prod(result.fit.shape)})" * (not result.fit.record.given)
+    stated = f", disability={valued.subject.disability!r}" * bool(valued.subject.disability)
     lines = [
         "import bayes_ltc as bl",
         "",
@@ -70,7 +71,7 @@ def _script(valued: Valued) -> str:
         f"    {file_name(source.path)!r}," if source else "    policies,  # read these first",
         *(f"    {name}={each!r}," for name, each in settings.items()),
         ")",
-        'bl.report(result, "valuation.html")',
+        f'bl.report(result, "valuation.html"{stated})',
     ]
     return "\n".join(lines)
 

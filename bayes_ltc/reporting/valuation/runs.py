@@ -17,11 +17,10 @@ from bayes_ltc.pricing.in_force.valuation import revalue
 from bayes_ltc.pricing.portfolio import risk_measures
 from bayes_ltc.projection.trend import FAR_YEARS, trend_in_words
 from bayes_ltc.reporting.report_inputs import Subject
-from bayes_ltc.reporting.sections.reserves import scenarios
+from bayes_ltc.reporting.sections.reserves import BASE, scenarios
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.errors import ResultWarning
 
-BASE = "Base"
 RESERVES = {"active_reserve": "Active", "claim_reserve": "Claim", "reserve": "Total"}
 
 
@@ -75,9 +74,9 @@ def _stacked(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
 class Valued:
     """``subject`` has the fit and the basis, and gathers the warnings."""
 
-    def __init__(self, result: Valuation) -> None:
+    def __init__(self, result: Valuation, disability: str | None = None) -> None:
         self.result, self.block = result, result.in_force
-        self.subject = Subject(result.fit, [], [], result.basis)
+        self.subject = Subject(result.fit, [], [], result.basis, disability=disability)
         self.subject.last_age = result.max_age or self.subject.last_age
         self.subject.noted(result.totals)
         # These have their own place, and would crowd the model's cautions off the first screen.

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from cachetools import LRUCache, cached
 
+from bayes_ltc.posterior.mixing import mixing
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.hidden import AT_ENTRY, MISREPORT, SETTLING, SHORT_STAY
 from bayes_ltc.spec.states import ends
@@ -120,11 +121,7 @@ def summarise(
 )
 def _mixing(values: np.ndarray) -> np.ndarray:
     """Bulk and tail sizes and R-hat. The last answer is kept, since a summary follows most fits."""
-    from arviz_stats.base import array_stats
-
-    bulk = array_stats.ess(values, method="bulk")
-    tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
-    return np.column_stack([bulk, tail, array_stats.rhat(values)])
+    return mixing(values)
 
 
 def parameter_table(posterior: xr.Dataset, interval: float, *, diagnose: bool) -> pd.DataFrame:

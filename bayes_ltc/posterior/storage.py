@@ -1,5 +1,6 @@
 """The fit file: netCDF that plain ArviZ opens, with the specification and record as JSON."""
 
+import io
 import json
 from pathlib import Path
 
@@ -50,18 +51,22 @@ def cells_from(idata: xr.DataTree, info: DataInfo) -> Counts | Surfaces | None:
 
 def write_netcdf(path: str | Path, tree: xr.DataTree) -> None:
     """Write atomically, with checksums so that a damaged file cannot be read as a sound one."""
-    encoding = {
-        group.path: {
-            name: {"fletcher32": True}
-            for name, variable in group.data_vars.items()
-            if variable.dtype.kind == "f" and variable.ndim and variable.size
-        }
-        for group in tree.subtree
-    }
-    # Built in memory, because HDF5 does not recover from a full disk.
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    import h5netcdf
+
+    # Built in memory, because HDF5 does not recover from a full disk; and group by group, because
+    # `to_netcdf` takes most of a second to import Dask wherever that is installed.
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for group in tree.subtree:
+            encoding = {
+                name: {"fletcher32": True}
+                for name, variable in group.data_vars.items()
+                if variable.dtype.kind == "f" and variable.ndim and variable.size
+            }
+            store = xr.backends.H5NetCDFStore(file, group.path, mode="w")
+            group.to_dataset(inherit=False).dump_to_store(store, encoding=encoding)
     with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
+        temporary.write_bytes(content.getbuffer())
 
 
 def _format_needed(model: Model, record: Record) -> int:

@@ -71,7 +71,9 @@ def frailty_coordinates(
     )
     absorbed = pm.Data("absorbed", absorbing.reshape(len(free.mean), -1))
     to_frailty = pm.Data("frailty_axes", walk @ axes.T)
-    to_line = pm.Data("frailty_line", fitted @ walk @ axes.T)
+    # Each loading times the level and the slope, as one vector: reshaping is slow to compile.
+    twice = pm.Data("loading_twice", np.eye(len(loading)).repeat(len(_LINE), axis=0))
+    to_line = pm.Data("frailty_line", np.tile(fitted @ walk @ axes.T, (len(loading), 1)))
     along = pm.Data("ridge_axis", clear * np.eye(periods)[0])
     across = pm.Data("ridge_across", np.isin(np.arange(periods), range(1, bends)).astype(float))
     power = pm.Data("ridge_power", float(max(bends - 1, 0) - len(loading)))
@@ -79,9 +81,9 @@ def frailty_coordinates(
     def reparameterise(sampled: Tensors) -> tuple[Tensors, Any]:
         size = pt.sqrt(1 + ((along * sampled["frailty"]) ** 2).sum())
         loading, shocks = sampled["loading"] / size, sampled["frailty"] * (1 + across * (size - 1))
-        effects = loading[:, None] * times(to_line, shocks)
+        effects = times(twice, loading) * times(to_line, shocks)
         values = {
-            "coefficient": sampled["coefficient"] - times(absorbed, effects.ravel()),
+            "coefficient": sampled["coefficient"] - times(absorbed, effects),
             "loading": loading,
             "frailty": times(to_frailty, shocks),
         }

@@ -1,6 +1,10 @@
-"""The compiled kernels as PyTensor ops, which nutpie runs without calling into Python."""
+"""The compiled kernels as PyTensor ops, which nutpie runs without calling into Python.
+
+Kernels are given copies of their parameters, so that each is compiled for one memory layout.
+"""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -88,7 +92,7 @@ def _compile_likelihood(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int
 
     @numba_njit(fastmath=False)
     def call(first: Any, second: Any, *data: Any) -> Any:
-        value, one, two = kernel(np.ascontiguousarray(first), np.ascontiguousarray(second), *data)
+        value, one, two = kernel(first.copy(), second.copy(), *data)
         return np.asarray(value), one, two
 
     return call, int(source_version("inference"), 16)
@@ -97,9 +101,15 @@ def _compile_likelihood(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int
 @register_funcify_default_op_cache_key(Product)
 def _compile_product(op: Product, node: Apply, **_: Any) -> tuple[Any, int]:
     kernel = kernels.transposed_product if op.transposed else kernels.product
+    return _product_by(kernel), int(source_version("inference"), 16)
+
+
+@cache
+def _product_by(kernel: Any) -> Any:
+    """One function for all of a graph's products, so that it is compiled once."""
 
     @numba_njit(fastmath=False)
     def call(matrix: Any, vector: Any) -> Any:
-        return kernel(matrix, vector)
+        return kernel(matrix, vector.copy())
 
-    return call, int(source_version("inference"), 16)
+    return call

@@ -1,5 +1,7 @@
 """Commands that make and describe fits."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,16 +16,20 @@ from bayes_ltc.cli.options import (
     SamplerOptions,
     given,
 )
-from bayes_ltc.cli.output import ResultOptions, note
-from bayes_ltc.spec.errors import InputError
+from bayes_ltc.cli.output import ResultOptions, forget_warnings, note
+from bayes_ltc.spec.errors import InputError, listing
 from bayes_ltc.spec.shell import quoted
 from bayes_ltc.tables.atomic import write_or_rescue
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_ltc.data.info import DataInfo
     from bayes_ltc.posterior.fit import Fit
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The fit file to write.")]
+_MOST_ROWS = 60
+"""Enough for every coefficient of the five-state frailty model."""
 
 
 def tell_account(info: "DataInfo") -> None:
@@ -38,6 +44,33 @@ def tell_of_sharing(fit: "Fit", path: Path) -> None:
             f"{path} holds the data's path, and cells as small as one person. For a shareable "
             f"copy with neither, run: bayes-ltc share {quoted(str(path))} -o shareable.nc"
         )
+
+
+def _shortened(rows: "pd.DataFrame") -> "pd.DataFrame":
+    """A long summary without the series by age or year, and then without its last parameters."""
+    if len(rows) <= _MOST_ROWS:
+        return rows
+    kept = rows[rows.filter(["age", "year"]).isna().all(axis=1)]
+    kept = kept[~kept["parameter"].isin(kept["parameter"].iloc[_MOST_ROWS:])]
+    return kept.dropna(axis=1, how="all")
+
+
+@contextmanager
+def _verdict_last(fit: "Fit", table: ResultOptions) -> Iterator["pd.DataFrame"]:
+    """The summary to print. What is wrong follows it, even if its reader closes the pipe."""
+    rows = fit.summary(table.interval)
+    rows.attrs = {"interval": table.interval}
+    try:
+        yield rows
+    finally:
+        warned = forget_warnings() if table.format == "table" else []
+        for message in fit.warnings:
+            if message not in (*warned, fit.verdict):
+                note(message)
+        for message in warned:
+            if message != fit.verdict:
+                note(message, "Warning")
+        note(fit.verdict, "Note" if fit.converged else "Warning")
 
 
 def fit(
@@ -77,12 +110,19 @@ def fit(
     result = bl.fit(declared, observed, **settings.to_dict())
     write_or_rescue(output, partial(result.save, shareable=shareable))
     tell_account(result.record.data)
-    table.show(result.summary(table.interval))
-    if result.adjustment:
-        note(result.adjustment, "Adjustment")
-    note(str(output), "Saved")
-    if not shareable:
-        tell_of_sharing(result, output)
+    with _verdict_last(result, table) as rows:
+        shown = _shortened(rows) if table.format == "table" else rows
+        table.show(shown)
+        if len(left := rows.drop(shown.index)):
+            note(
+                f"{len(left):,} rows are not shown ({listing(left['parameter'].unique())}). "
+                f"For all of them, run: bayes-ltc summary {quoted(str(output))}"
+            )
+        if result.adjustment:
+            note(result.adjustment, "Adjustment")
+        note(str(output), "Saved")
+        if not shareable:
+            tell_of_sharing(result, output)
 
 
 def share(fit: FitArgument, output: Output) -> None:
@@ -112,6 +152,7 @@ def summary(
         listed = pd.DataFrame(opened.model.prior_table().items(), columns=["parameter", "prior"])
         table.show(listed.assign(warning=opened.flag) if opened.record.all_doubts else listed)
     else:
-        table.show(opened.summary(table.interval))
-        if opened.adjustment:
-            note(opened.adjustment, "Adjustment")
+        with _verdict_last(opened, table) as rows:
+            table.show(rows)
+            if opened.adjustment:
+                note(opened.adjustment, "Adjustment")

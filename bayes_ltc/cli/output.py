@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_said: set[str] = set()
+_said: dict[str, str] = {}
 _PIECE = 100_000
 """Rows printed at a time, since as text they take many times the memory."""
 
@@ -17,8 +17,16 @@ _PIECE = 100_000
 def note(message: str, kind: str = "Note") -> None:
     """Say something on standard error, once a command."""
     if message not in _said:
-        _said.add(message)
+        _said[message] = kind
         typer.echo(f"{kind}: {message}", err=True)
+
+
+def forget_warnings() -> list[str]:
+    """The warnings given so far, which can then be given again."""
+    given = [message for message, kind in _said.items() if kind == "Warning"]
+    for message in given:
+        del _said[message]
+    return given
 
 
 def forget_notes() -> None:

@@ -259,7 +259,8 @@ def predictive_check(fit: Fit, data: Data | None = None) -> pd.DataFrame:
     """
     fit = on_same_wait(fit, data)
     data = any_data(fit, data)
-    return _predictive(fit, data, _outcomes(fit, data))
+    outcomes = _outcomes(fit, data)
+    return _predictive(fit, data, outcomes, _finest(outcomes))
 
 
 def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
@@ -275,7 +276,7 @@ def all_checks(fit: Fit, data: Data | None) -> tuple[pd.DataFrame, dict[str, pd.
     )
     patterns = ["age", "sex", "period", *["duration"] * (BAND in cells.labels)]
     ratios = {by: _ratios(fit, data, outcomes, [by], 0.95) for by in patterns}
-    return _predictive(fit, data, outcomes), ratios
+    return _predictive(fit, data, outcomes, cells), ratios
 
 
 def _finest(outcomes: Outcomes) -> Totals:
@@ -302,9 +303,9 @@ def _cohort_advice(fit: Fit) -> str:
     return advice * bool(single and "mortality_cohort" not in fit.posterior)
 
 
-def _predictive(fit: Fit, data: Data, outcomes: Outcomes) -> pd.DataFrame:
+def _predictive(fit: Fit, data: Data, outcomes: Outcomes, totals: Totals) -> pd.DataFrame:
     subject, rng = _subject(outcomes.labels), np.random.default_rng(fit.seed)
-    totals, rows = _finest(outcomes), []
+    rows = []
     dated = BAND in totals.labels or any(tally.unit == "stays" for tally in data.info.account)
     for key, labels in totals.labels.groupby(subject):
         cells = Totals(labels.reset_index(drop=True), *(each[labels.index] for each in totals[1:]))

@@ -53,11 +53,14 @@ class Totals(NamedTuple):
     variance: np.ndarray
 
 
+def _chunks(draws: int, rows: int) -> list[slice]:
+    step = max(_CHUNK_VALUES // max(rows, 1), 1)
+    return [slice(at, min(at + step, draws)) for at in range(0, draws, step)]
+
+
 def over_draws(work: Callable[[slice], np.ndarray], draws: int, rows: int) -> np.ndarray:
     """Apply ``work`` to a few draws at a time, to bound the memory. Draws are the last axis."""
-    step = max(_CHUNK_VALUES // max(rows, 1), 1)
-    chunks = [slice(at, min(at + step, draws)) for at in range(0, draws, step)]
-    return np.concatenate(in_threads(work, chunks), axis=-1)
+    return np.concatenate(in_threads(work, _chunks(draws, rows)), axis=-1)
 
 
 def grouping(labels: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr_array]:
@@ -70,11 +73,13 @@ def grouping(labels: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr_array]:
 def add_up(outcomes: Outcomes, labels: pd.DataFrame) -> Totals:
     """Total the rows that share their ``labels``."""
     distinct, adding = grouping(labels)
-    mean, variance = over_draws(
-        lambda chunk: np.stack([adding @ moment for moment in outcomes.moments(chunk)]),
-        outcomes.draws,
-        len(labels),
-    )
+    mean, variance = np.empty((2, len(distinct), outcomes.draws))
+
+    # Written in place, since joining the chunks afterwards costs more than making them.
+    def fill(chunk: slice) -> None:
+        mean[:, chunk], variance[:, chunk] = (adding @ each for each in outcomes.moments(chunk))
+
+    in_threads(fill, _chunks(outcomes.draws, len(labels)))
     return Totals(distinct, adding @ outcomes.actual, mean, variance)
 
 
@@ -85,7 +90,9 @@ def replicate(totals: Totals, size: int, rng: np.random.Generator) -> np.ndarray
     variance. That is exact for sums of Poisson counts, and matches two moments otherwise.
     """
     draw = np.arange(size) % totals.mean.shape[1]
-    mean = totals.mean[:, draw]
+    mean = totals.mean.take(draw, axis=1)
+    if np.array_equal(totals.mean, totals.variance):
+        return rng.poisson(np.minimum(mean, 1e15, out=mean)).astype(float)
     excess = totals.variance[:, draw] - mean
     wide, narrow = excess > 1e-9 * mean, excess < -1e-9 * mean
     shape = mean[wide] ** 2 / excess[wide]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from bayes_ltc.comparison.evidence import MissingData, check_fit, own_data, reopened, stored_cells
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit, raise_warnings
@@ -158,6 +160,8 @@ def _report_valuation(
     )
 
 
+# The matrices are small, so BLAS's own threads would only spin against the kernels'.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def report(
     fit: Fit | Valuation,
     path: str | Path,

@@ -15,7 +15,7 @@ from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.lives import Life, columns_of
 
-_MONTHS = 60
+_MONTHS, _DRAWS = 60, 1000
 _SHOWN = (6, 12, 24, 60)
 _OLD_AGE, _YEARS_APART = 85, 5
 
@@ -32,7 +32,7 @@ def _new_claims(subject: Subject, lives: Sequence[Life]) -> list[Life]:
 def claim_lengths(subject: Subject, lives: Sequence[Life], interval: float = 0.95) -> list[Block]:
     """The table and the curves of a claim that each life begins on the valuation date."""
     lives = _new_claims(subject, lives)
-    result = continuance(subject.fit, lives, months=_MONTHS, **subject.settings)
+    result = continuance(subject.fit.thin(_DRAWS), lives, months=_MONTHS, **subject.settings)
     names = {"life name": ("life", life_names(columns_of(lives)))}
     table = summarise(result.assign_coords(names), interval, mc_error=True)
     table.insert(1, "life", table.pop("life name"))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logit
+from scipy.special import logit, rel_entr
 
 from bayes_ltc.comparison.cell_predictions import Cells, curves_of
 from bayes_ltc.comparison.evidence import MissingData, Seen, own_data
@@ -138,20 +138,36 @@ def _lee_carter(fit: Fit, model: LeeCarter, data: Surfaces) -> Iterator[_Part]:
         yield _Part(fit.posterior[names].sel(sex=sexes), prior, likelihood)
 
 
-def _sensitivity(values: np.ndarray, log_density: np.ndarray | None) -> np.ndarray:
-    """ArviZ's distance moved by each of (quantity, draw) as a density's power doubles."""
-    from arviz_stats.base import array_stats
+def _distance(values: np.ndarray, weights: np.ndarray) -> float:
+    """The cumulative Jensen-Shannon distance that weights move draws.
 
+    It is not the same from both ends, so the larger is taken.
+    """
+    order, found = np.argsort(values), []
+    plain = np.arange(1, len(values)) / len(values)
+    for run in (order, order[::-1]):
+        widths = np.abs(np.diff(values[run]))
+        weighted = np.cumsum(weights[run])[:-1] / weights.sum()
+        middle = (plain + weighted) / 2
+        divergence = widths @ (rel_entr(plain, middle) + rel_entr(weighted, middle))
+        found.append(max(divergence, 0) / math.log(2) / (2 * widths @ middle))
+    return math.sqrt(max(found))
+
+
+def _sensitivity(values: np.ndarray, log_density: np.ndarray | None) -> np.ndarray:
+    """The distance moved by each of (quantity, draw) as a density's power doubles.
+
+    It is ArviZ's measure, made here because loading ArviZ takes far longer than the sums.
+    """
     if log_density is None:
         return np.full(len(values), np.nan)
-    # So near a power of 1 the weights are almost even, and need no smoothing.
-    lower, upper = np.exp(np.outer(np.subtract(_POWERS, 1), log_density - log_density.mean()))
     found = np.zeros(len(values))
-    for row in np.flatnonzero(np.ptp(values, axis=1)):
-        found[row] = array_stats.power_scale_sense(
-            values[[row]], lower[None], upper[None], *_POWERS
-        )
-    return found
+    for power in _POWERS:
+        # So near a power of 1 the weights are almost even, and need no smoothing.
+        weights = np.exp((power - 1) * (log_density - log_density.mean()))
+        for row in np.flatnonzero(np.ptp(values, axis=1)):
+            found[row] += _distance(values[row], weights) / abs(math.log2(power))
+    return found / len(_POWERS)
 
 
 def _noise(part: _Part) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -75,7 +75,18 @@ class Picture:
     half: bool = False
 
 
-type Block = str | Heading | Bullets | Code | Findings | Table | Picture
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A picture once it has been made into images: its ``tiles``, in ``columns``, and any key."""
+
+    tiles: Sequence[dict[str, Any]]
+    columns: int
+    key: dict[str, Any] | None
+    caption: str
+    half: bool
+
+
+type Block = str | Heading | Bullets | Code | Findings | Table | Picture | Drawn
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_ltc import __version__
-from bayes_ltc.reporting.blocks import Bullets, Code, Heading, Picture, Section, Table
+from bayes_ltc.reporting.blocks import Bullets, Code, Drawn, Heading, Picture, Section, Table
 from bayes_ltc.reporting.numbers import cell_text
 from bayes_ltc.reporting.style import STYLE, Drawing
 from bayes_ltc.reporting.workbook import workbook_bytes
@@ -24,6 +24,7 @@ from bayes_ltc.tables.atomic import atomic_path
 
 __all__ = ["Bullets", "Code", "Heading", "Picture", "Section", "Table", "write_page"]
 
+MISSING_GLYPH = "Glyph .* missing from"
 # Text stays text, so that the browser's fonts cover any script; the salt makes files repeatable.
 _SVG: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -36,7 +37,7 @@ def _image(figure: Figure) -> dict[str, Any]:
     """The figure as the source of an ``img``, in which no script can run."""
     stream = io.BytesIO()
     with mpl.rc_context(STYLE | _SVG), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     width, height = (round(96 * inches) for inches in figure.get_size_inches())
     return {
@@ -47,12 +48,18 @@ def _image(figure: Figure) -> dict[str, Any]:
     }
 
 
-def _images(picture: Picture) -> dict[str, Any]:
-    drawing = picture.figure
+def _drawn(picture: Picture) -> Drawn:
+    drawing, place = picture.figure, (picture.caption, picture.half)
     if not isinstance(drawing, Drawing):
-        return {"tiles": [_image(drawing)], "columns": 1, "key": None}
+        return Drawn([_image(drawing)], 1, None, *place)
     key = _image(drawing.key_tile()) if drawing.key else None
-    return {"tiles": [_image(t) for t in drawing.tiles()], "columns": drawing.columns, "key": key}
+    return Drawn([_image(tile) for tile in drawing.tiles()], drawing.columns, key, *place)
+
+
+def with_images(section: Section) -> Section:
+    """The section with its pictures drawn, which is the slow part of making a page."""
+    blocks = [_drawn(each) if isinstance(each, Picture) else each for each in section.blocks]
+    return Section(section.title, blocks)
 
 
 def _cells(table: Table) -> dict[str, Any]:
@@ -79,11 +86,10 @@ def _render(title: str, sections: Sequence[Section], subtitle: str, flags: Seque
         flags=flags,
         # Only letters, because HTML escaping does not make text safe inside a style sheet.
         running_head="; ".join(re.sub("[^A-Za-z ]", "", flag.split(".")[0]) for flag in flags),
-        sections=sections,
+        sections=[with_images(section) for section in sections],
         version=__version__,
         css=folder.joinpath("page.css").read_text("utf-8"),
         kind=lambda block: type(block).__name__,
-        images=_images,
         cells=_cells,
     )
 

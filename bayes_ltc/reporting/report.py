@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.pricing.in_force.result import Valuation
 from bayes_ltc.pricing.premiums import policy_list
 from bayes_ltc.reporting.blocks import Finding, Section
-from bayes_ltc.reporting.page import write_page
+from bayes_ltc.reporting.page import MISSING_GLYPH, with_images, write_page
 from bayes_ltc.reporting.policy_wording import stress_in_words
 from bayes_ltc.reporting.report_inputs import Subject, data_name, default_lives
 from bayes_ltc.reporting.sections.answer import answer
@@ -97,21 +98,22 @@ def sections_of(subject: Subject) -> list[Section]:
     """The answer comes first and is made last, because it sums up the rest."""
     # A policy that cannot be priced is refused before the slow checks.
     subject.noted(subject.premiums)
-    judged = [section(subject) for section in (checks, variants, crosscheck)]
-    checked, compared, crossed = (section for section, _ in judged)
-    stresses = stress_table(subject)
-    body = [
-        data_and_exclusions(subject),
-        model_and_basis(subject),
-        checked,
-        compared,
-        projection(subject),
-        uncertainty(subject),
-        reserves_and_stresses(subject, stresses),
-        crossed,
-    ]
+    subject.noted(subject.years)
+    # Projections run in kernels that release the interpreter, and checks and drawings hold it, so
+    # the two go side by side. One thread makes all the projections, so warnings keep their order.
+    pool = ThreadPoolExecutor(1)
+    try:
+        projected = [pool.submit(section, subject) for section in (projection, uncertainty)]
+        stresses = pool.submit(stress_table, subject)
+        projected.append(pool.submit(lambda: reserves_and_stresses(subject, stresses.result())))
+        judged = [section(subject) for section in (checks, variants, crosscheck)]
+        checked, compared, crossed = (with_images(section) for section, _ in judged)
+        body = [data_and_exclusions(subject), model_and_basis(subject), checked, compared]
+        body += [*(with_images(each.result()) for each in projected), crossed]
+    finally:
+        pool.shutdown(cancel_futures=True)
     findings = [*(each for _, found in judged for each in found), *_cautions(subject)]
-    first = answer(subject, findings, stresses)
+    first = answer(subject, findings, stresses.result())
     return [first, *body, limitations(subject), rerun(subject)]
 
 
@@ -243,6 +245,8 @@ def report(
     # Each result would raise the same warnings, so they are gathered and raised once.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
+        # Set before the threads start, since one of them can undo another's filter.
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
         sections = sections_of(subject)
     cares = "long-term care" if subject.graph.disabled else "annuities"
     write_page(

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import stats
 
 import bayes_ltc as bl
+from bayes_ltc.comparison.sensitivity import _sensitivity
 
 
 def test_agrees_with_arviz_on_priors_from_scipy(hrs_fit):
@@ -28,6 +30,15 @@ def test_agrees_with_arviz_on_priors_from_scipy(hrs_fit):
         np.testing.assert_allclose(table[group], reference, rtol=0.05)
     assert set(table["diagnosis"]) == {"prior hardly matters"}
     assert table.attrs["verdict"].startswith("The priors hardly matter")
+
+
+def test_the_measure_is_that_of_arviz_on_unsmoothed_weights():
+    rng = np.random.default_rng(0)
+    values = np.vstack([rng.lognormal(size=500), rng.poisson(2, 500), -rng.gamma(2, size=500)])
+    density = values.sum(axis=0) + rng.normal(size=500)
+    weights = [np.exp((power - 1) * density)[None] for power in (0.99, 1.01)]
+    expected = [array_stats.power_scale_sense(row[None], *weights, 0.99, 1.01) for row in values]
+    np.testing.assert_allclose(_sensitivity(values, density), np.ravel(expected), rtol=1e-6)
 
 
 def test_shift_is_the_conjugate_one():

@@ -206,7 +206,8 @@ def test_the_command_takes_price_options_and_never_loads_pymc(hrs_fit, read, tmp
     words = shlex.split("report fit.nc -o r.html --age 90 --sex f --product ltc --waiting-months 6")
     program = (
         "import sys; from bayes_ltc.cli.app import app; "
-        f"app({words}, standalone_mode=False); assert 'pymc' not in sys.modules"
+        f"app({words}, standalone_mode=False); "
+        "assert not {'pymc', 'nutpie', 'arviz_stats', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
     expected = bl.price(hrs_fit.thin(100), bl.Life(age=90, sex="f"), bl.LTC(waiting_months=6))

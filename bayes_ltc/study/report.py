@@ -7,7 +7,13 @@ from typing import Any
 import pandas as pd
 
 from bayes_ltc.reporting.blocks import Block
-from bayes_ltc.reporting.labels import life_names, quantity_name, quantity_unit, without_repeats
+from bayes_ltc.reporting.labels import (
+    in_sentence,
+    life_names,
+    quantity_name,
+    quantity_unit,
+    without_repeats,
+)
 from bayes_ltc.reporting.numbers import estimate, estimate_cell, percent
 from bayes_ltc.reporting.page import Bullets, Code, Picture, Section, Table, write_page
 from bayes_ltc.reporting.report_inputs import file_name
@@ -35,6 +41,35 @@ def _lives(outcomes: list[dict[str, Any]]) -> dict[int, str]:
     return dict(list(named)[:_MOST_LIVES])
 
 
+def _lead(study: Study, table: pd.DataFrame, lives: dict[int, str]) -> list[Block]:
+    """The first result in the base case, beside the scenario that moves it most."""
+    quantities = _quantities(table[table["scenario"] == BASE])
+    if not quantities:
+        return []
+    life, name = next(iter(lives.items()))
+    rows = table[(table["quantity"] == quantities[0]) & (table["life"] == life)]
+    base, *others = rows.dropna(subset="difference").to_dict("records")
+    mean, interval = estimate(base)
+    text = f"{quantity_name(quantities[0])}, for {in_sentence(name)}"
+    if not pd.isna(year := base.get("year")):
+        text += f" on 1 January {int(year)}"
+    text += f": {mean}{f' (95% interval {interval})' * bool(interval)} in the base case."
+    if moved := [row for row in others if row["difference"]]:
+        worst = max(moved, key=lambda row: abs(row["difference"]))
+        value = _cell(worst).partition("\n")[0]
+        text += f" The scenario that moves it most is {worst['scenario']}, to {value}."
+    text += (
+        " An interval holds only the uncertainty of fitted parameters and of any future shocks in "
+        "the model. It leaves out the settings varied here, error in the model and chance between "
+        "lives."
+    )
+    if stated := study.analysis.disability:
+        text += f" Disability, as stated for this study: {stated.removesuffix('.')}."
+    elif _EXPECTANCIES[1] in quantities:
+        text += " The study states no definition of disability: set analysis.disability."
+    return [text]
+
+
 def _charts(
     study: Study, scenarios: list[Scenario], table: pd.DataFrame, lives: dict[int, str], flag: str
 ) -> list[Block]:
@@ -44,7 +79,9 @@ def _charts(
         for life, name in lives.items():
             rows = table[(table["quantity"] == quantity) & (table["life"] == life)]
             base = estimate(rows.iloc[0].to_dict())[0]
-            panels[f"{name}: {base} in the base case"] = effects(study, scenarios, rows)
+            panels[f"{quantity_name(quantity)}. {name}: {base} in the base case"] = effects(
+                study, scenarios, rows
+            )
         unit = ", years" if quantity_unit(quantity) == "years" else ""
         if figure := tornado(panels, unit, flag):
             caption = f"{quantity_name(quantity)}: each setting's values against the base case's"
@@ -81,6 +118,8 @@ def _verdicts(each: pd.DataFrame) -> list[Block]:
     first = each["status"].isin([FAILED, "not converged"]) | doubted(each)
     ordered = pd.concat([each[first], each[~first]])
     shown = ordered[["scenario", "status", "verdict"]].head(_MOST_SCENARIOS)
+    if len(each) > 1 and len(each.drop_duplicates(["status", "verdict"])) == 1:
+        shown = shown.head(1).assign(scenario="All scenarios")
     notes = [
         f"{'All scenarios' if len(group) == len(each) else '; '.join(group['scenario'].head(5))}"
         f"{' and others' * (5 < len(group) < len(each))}: {message}"
@@ -113,7 +152,7 @@ def write_report(
         "them all, with the Monte Carlo error of every difference."
     )
     sections = [
-        Section("What moves the results", charts),
+        Section("What moves the results", [*_lead(study, table, lives), *charts]),
         Section("Scenarios", [scope, *(_results(listed, *life) for life in lives.items())]),
         Section("Convergence and warnings", _verdicts(each)),
         Section("Settings", [Code(with_files(study, file_name).to_toml())]),

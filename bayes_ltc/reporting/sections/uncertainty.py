@@ -29,7 +29,8 @@ def _sd(row: Mapping[Any, Any]) -> str:
     if row["variance"] <= 2 * row["mc_error"]:
         return f"under {fixed(bound, leading_decimals(bound, 2))}"
     error = row["mc_error"] / (2 * row["sd"])
-    return fixed(row["sd"], decimals_for(error, leading_decimals(row["sd"], 3)))
+    most, least = (leading_decimals(row["sd"], figures) for figures in (3, 2))
+    return fixed(row["sd"], max(decimals_for(error, most), least))
 
 
 def _sentences(subject: Subject, split: pd.DataFrame) -> list[Block]:

@@ -72,8 +72,8 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
     )
     if unit == "amount":
         most = min(most, 0 if abs(mean) >= 100 else 2)
-    varies = row["sd"] > 1e-9 * abs(mean)
     finest, place = max(most, 0) + _SPARE_PLACES, decimals_for(error, most)
+    varies = row["sd"] > 1e-9 * abs(mean) and round(lower, finest) != round(upper, finest)
     if varies and 0 < upper - lower < math.inf:
         place = max(place, min(math.ceil(-math.log10((upper - lower) / _STEPS)), finest))
 

@@ -80,7 +80,8 @@ def chart(
         figure = Chart(figsize=(width, height), layout=layout)
         yield figure
         if flag:
-            figure.suptitle(flag.upper(), x=0.99, ha="right", color=ALERT, size=7.5, weight="bold")
+            size = min(7.5, 95 * width / len(flag))
+            figure.suptitle(flag.upper(), x=0.99, ha="right", color=ALERT, size=size, weight="bold")
         for text in figure.findobj(Text):
             text.set_text(_CONTROL.sub(" ", text.get_text()))
 

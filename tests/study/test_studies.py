@@ -208,6 +208,8 @@ def test_a_limit_can_be_unset_and_the_page_names_no_folder(published_analysis, t
     assert rows["mean"]["policies.limit_months = unset"] == pytest.approx(float(unlimited.mean()))
     page = (tmp_path / "out" / "report.html").read_text()
     assert "client.nc" in page and tmp_path.name not in page
+    lead = f"moves it most is policies.limit_months = unset, to {float(unlimited.mean()):,.0f} ("
+    assert lead in page and "states no definition of disability" in page
 
 
 def test_the_curtate_convention_is_refused_before_fitting():

@@ -33,7 +33,7 @@ from bayes_ltc.spec.durations import REFERENCE_MONTH
 from bayes_ltc.spec.multistate import MultiState
 
 _FIT, _MARKOV = "Fit to the data", "Markov check"
-_MOST_COLUMNS, _FEW_EVENTS = 13, 5
+_MOST_COLUMNS, _MOST_ROWS, _FEW_EVENTS = 13, 16, 5
 _PATTERNS = {
     "p_total": "In total",
     "p_age": "By age",
@@ -48,8 +48,16 @@ _PATTERNS = {
 def _convergence(diagnostics: Diagnostics) -> Table:
     rows = [
         ("Largest R-hat", diagnostics.r_hat_text, f"at most {MAX_R_HAT}"),
-        ("Fewest effective draws, bulk", fixed(diagnostics.ess_bulk, 0), f"{MIN_EFFECTIVE_SIZE}+"),
-        ("Fewest effective draws, tails", fixed(diagnostics.ess_tail, 0), f"{MIN_EFFECTIVE_SIZE}+"),
+        (
+            "Fewest effective draws, bulk",
+            fixed(diagnostics.ess_bulk // 1, 0),
+            f"{MIN_EFFECTIVE_SIZE}+",
+        ),
+        (
+            "Fewest effective draws, tails",
+            fixed(diagnostics.ess_tail // 1, 0),
+            f"{MIN_EFFECTIVE_SIZE}+",
+        ),
         ("Divergent draws", fixed(diagnostics.divergences, 0), "0"),
     ]
     if error := diagnostics.grouping_error:
@@ -116,7 +124,13 @@ def _spread(by: str, table: pd.DataFrame) -> pd.DataFrame:
         by == "sex" and len(shown) <= _MOST_COLUMNS / 2
     ):
         shown = shown.T.rename_axis(by.capitalize())
-    return shown.reset_index()
+    shown = shown.reset_index()
+    if len(shown) > _MOST_ROWS and shown.shape[1] <= 3:
+        # Decades of years would fill a page, so they run down three columns.
+        step = math.ceil(len(shown) / 3)
+        parts = [shown[at : at + step].reset_index(drop=True) for at in range(0, len(shown), step)]
+        shown = pd.concat(parts, axis=1)
+    return shown
 
 
 def _actual_vs_expected(by: str, table: pd.DataFrame) -> list[Block]:

@@ -42,7 +42,9 @@ def _trigger(subject: Subject, model: MultiState) -> str | None:
 def definition(subject: Subject) -> dict[str, str]:
     """What counts as disabled, or as in bad health: as the user states it, and as recorded."""
     model, data = subject.fit.model, subject.fit.record.data
-    if not subject.has_disability:
+    # Lee-Carter's health bears only on the expectancies of lives, and a valuation lists none.
+    used = subject.graph.disabled or subject.lives or subject.disability
+    if not (subject.has_disability and used):
         return {}
     name, more = "Bad health", ""
     recorded = _ANSWERS.get(data.source.bad_health or "") if data.source else None
@@ -72,6 +74,7 @@ def left_out(subject: Subject, varies: bool, *others: str) -> dict[str, str]:
     }
     held = [name for name, counted in sources.items() if counted and varies]
     missing = [name for name in sources if name not in held]
+    missing += ["any further shock year"] * bool(getattr(subject.fit.model, "shock_years", ()))
     missing += ["error in the model", "chance between lives", *others]
     start = (
         f"It holds only {in_words(held)}. It leaves" if held else "There is none. The figure leaves"

@@ -43,9 +43,9 @@ def against_stresses(
         axes.set(title=title, ylim=(-0.6, len(ends) - 0.4))
         axes.set_yticks(range(len(names)), names, color=style.INK)
         axes.grid(axis="y", visible=False)
-        axes.xaxis.set_major_locator(
-            MaxNLocator(4 if max(high, -low) < 1e6 else 3, steps=[1, 2, 2.5, 5, 10])
-        )
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         style.plain_numbers(axes.xaxis)
+        if max(high, -low) >= 1e6:
+            axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:,.10g}m")
 
     return Drawing([panel], flag=flag, height=1.0 + 0.17 * len(names) + 0.1 * bool(flag))

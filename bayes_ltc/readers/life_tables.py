@@ -128,7 +128,7 @@ def _keys(table: Table, label: str) -> pd.DataFrame:
         keys["sex"] = sex
     if table.has("year"):
         text = table.text("year")
-        if text.str.fullmatch(r"\d{4} ?[-/\u2013] ?\d{2,4}").any():
+        if text.str.fullmatch("\\d{4} ?[-/\u2013] ?\\d{2,4}").any():
             table.refuse("year", text.isna(), "is blank", "Fill it in, or remove the row")
             keys["year"] = text
         else:

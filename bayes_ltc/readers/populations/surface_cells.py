@@ -25,7 +25,8 @@ from bayes_ltc.tables.table import Table, rows_of
 KEYS = ["sex", "age", "year"]
 _LABELS = ["superseded", "span"]
 _OPEN_ENDED = r"(?i)y_open|open-ended age class"
-_PERIOD = r"^(\d{4}) ?(?:[-/\u2013]|to) ?(\d{4}|\d\d)$"
+# Not a raw string: pandas 3.0 hands it to Arrow, whose patterns have no escape for the dash.
+_PERIOD = "^(\\d{4}) ?(?:[-/\u2013]|to) ?(\\d{4}|\\d\\d)$"
 
 
 def cells_of(cells: pd.DataFrame) -> str:

@@ -1,4 +1,5 @@
 from . import crosscheck as crosscheck
+from .comparison.arviz_tree import to_arviz as to_arviz
 from .comparison.averaging import average as average
 from .comparison.checks import actual_vs_expected as actual_vs_expected
 from .comparison.checks import predictive_check as predictive_check
@@ -15,7 +16,8 @@ from .data.surfaces import Surfaces as Surfaces
 from .datasets.examples import example as example
 from .datasets.synthetic import simulate_counts as simulate_counts
 from .datasets.synthetic import simulate_panel as simulate_panel
-from .inference.fitting import build as build
+from .inference.extending import build as build
+from .inference.extending import from_pymc as from_pymc
 from .inference.fitting import fit as fit
 from .inference.multistate.priors import credibility as credibility
 from .inference.multistate.priors import prior_fit as prior_fit

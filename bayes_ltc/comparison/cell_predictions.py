@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.special import expit, gammaln
 
 from bayes_ltc.comparison.outcomes import Outcomes, over_draws
-from bayes_ltc.data.counts import STANDARD, Counts
+from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.standard import on_periods_of, standard_exposure
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.inference.leecarter.splines import Curves
-from bayes_ltc.inference.multistate.count_totals import period_of, transition_of
+from bayes_ltc.inference.multistate.count_totals import at_risk, period_of, transition_of
 from bayes_ltc.markov.graph import MAX_RATE
 from bayes_ltc.posterior.design import design_matrix
 from bayes_ltc.posterior.draws import Draws
@@ -93,9 +93,7 @@ def _column(table: pd.DataFrame, name: str) -> np.ndarray:
 
 
 def _counts(fit: Fit, counts: Counts) -> tuple[pd.DataFrame, _Events]:
-    model, table = fit.multi_state(), counts.table
-    # An order that does not depend on the model's covariates, so that fits can be paired.
-    table = table[table["exposure"] > 0].sort_values([name for name in STANDARD if name in table])
+    model, table = fit.multi_state(), at_risk(counts)
     design, values = design_matrix(model, table), fit.draws.coefficients
     if model.variant == "frailty":
         period = period_of(model, table)

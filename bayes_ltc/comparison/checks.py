@@ -33,11 +33,21 @@ _PATTERNS = {
 }
 
 
+def _few_draws(fit: Fit, panel: Panel) -> Fit:
+    return fit.thin(int(np.clip(_PANEL_WORK // len(panel.table), *_PANEL_DRAWS)))
+
+
+def panel_totals(fit: Fit, panel: Panel) -> tuple[Fit, Totals, str]:
+    """The draws used, changes of state by age band, sex and period, and why they are unfit."""
+    outcomes = _outcomes(fit, panel)
+    groups = _groups(outcomes.labels, ("age", "sex", "period"))
+    return _few_draws(fit, panel), add_up(outcomes, groups), outcomes.unfit
+
+
 def _outcomes(fit: Fit, data: Seen) -> Outcomes:
     """With transitions or surfaces as categories, so that groups come in the model's order."""
     if isinstance(data, Panel):
-        draws = int(np.clip(_PANEL_WORK // len(data.table), *_PANEL_DRAWS))
-        outcomes = changes_between_visits(fit.thin(draws), data)
+        outcomes = changes_between_visits(_few_draws(fit, data), data)
     else:
         outcomes = Cells(fit.thin(_DRAWS), data).outcomes()
     labels = outcomes.labels.reset_index(drop=True)

@@ -38,6 +38,15 @@ def check_fit(fit: object) -> None:
         raise InputError(f"give a fit, from fit(), load() or published(), not {type(fit).__name__}")
 
 
+def refuse_extended(fit: Fit, purpose: str, remedy: str) -> None:
+    check_fit(fit)
+    if fit.record.extended:
+        raise InputError(
+            f"{purpose} needs the model, and a fit of an extended PyMC model holds only its "
+            f"draws: {remedy}"
+        )
+
+
 def check_data(data: object) -> None:
     if not isinstance(data, Counts | Panel | Episodes | Surfaces):
         raise InputError(

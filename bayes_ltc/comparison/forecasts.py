@@ -9,7 +9,7 @@ from scipy.special import logsumexp, stdtrit
 
 from bayes_ltc.comparison import ranking
 from bayes_ltc.comparison.cell_predictions import Cells
-from bayes_ltc.comparison.evidence import in_terms_of, reopened
+from bayes_ltc.comparison.evidence import in_terms_of, refuse_extended, reopened
 from bayes_ltc.comparison.likelihood import affordable
 from bayes_ltc.comparison.visit_predictions import People
 from bayes_ltc.data.counts import Counts
@@ -225,6 +225,8 @@ def refit_and_score(
 ) -> pd.DataFrame:
     """`forecast_scores` for the models of some fits, by default on their data and settings."""
     ranking.check_comparable(fits)
+    for each in fits.values():
+        refuse_extended(each, "leaving out periods", "sample it on the earlier ones yourself")
     first = next(iter(fits.values()))
     if data is None:
         # Stored cells have only the covariates of their own model.

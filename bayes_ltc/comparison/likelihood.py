@@ -1,10 +1,11 @@
 """Pointwise log-likelihoods, computed on demand in the form that ArviZ takes."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_ltc.comparison.cell_predictions import Cells
-from bayes_ltc.comparison.evidence import own_data
+from bayes_ltc.comparison.evidence import Seen, own_data
 from bayes_ltc.comparison.visit_predictions import People
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
@@ -22,6 +23,33 @@ def affordable(fit: Fit, data: Data) -> Fit:
     else:
         size = data.table["id"].nunique() if isinstance(data, Panel) else len(data.table)
     return fit.thin(max(_MOST_VALUES // int(size), _FEWEST_DRAWS))
+
+
+def thinned(fit: Fit, data: Seen, draws: int | None) -> Fit:
+    return affordable(fit, data) if draws is None else fit.thin(draws)
+
+
+def as_coordinates(table: pd.DataFrame, dim: str) -> dict[str, tuple[str, np.ndarray]]:
+    """A table's columns as labels of its rows."""
+    return {
+        str(name): (dim, column.to_numpy(str if column.dtype.kind == "O" else None))
+        for name, column in table.items()
+    } | {dim: (dim, np.arange(len(table)))}
+
+
+def pointwise(fit: Fit, data: Seen) -> xr.Dataset:
+    if isinstance(data, Panel):
+        people = People(fit, data)
+        dim, values = "person", people.log_densities()[people.counted]
+        coords = {dim: (dim, np.asarray(people.ids, str)[people.counted])}
+    else:
+        cells = Cells(fit, data)
+        dim, values, coords = "cell", cells.log_densities(), as_coordinates(cells.table, "cell")
+    return xr.Dataset(
+        {"observed": (("chain", "draw", dim), values.T.reshape(*fit.shape, -1))},
+        {name: fit.posterior[name] for name in ("chain", "draw")} | coords,
+        {"warnings": fit.warnings},
+    )
 
 
 def log_likelihood(fit: Fit, data: Data | None = None, *, draws: int | None = None) -> xr.DataTree:
@@ -48,23 +76,6 @@ def log_likelihood(fit: Fit, data: Data | None = None, *, draws: int | None = No
         people by their ids, so treat a panel's result as you would the panel.
     """
     data = own_data(fit, data, "the log-likelihood")
-    fit = affordable(fit, data) if draws is None else fit.thin(draws)
-    if isinstance(data, Panel):
-        people = People(fit, data)
-        # Someone of weight 0 has no part in the likelihood, and no importance ratios to smooth.
-        counted = np.bincount(people.person, people.segments.weights) > 0
-        dim, values = "person", people.log_densities()[counted]
-        coords = {dim: (dim, np.asarray(people.ids, str)[counted])}
-    else:
-        cells = Cells(fit, data)
-        dim, values = "cell", cells.log_densities()
-        coords = {
-            str(name): (dim, column.to_numpy(str if column.dtype.kind == "O" else None))
-            for name, column in cells.table.items()
-        } | {dim: (dim, np.arange(len(values)))}
-    pointwise = xr.Dataset(
-        {"observed": (("chain", "draw", dim), values.T.reshape(*fit.shape, -1))},
-        {name: fit.posterior[name] for name in ("chain", "draw")} | coords,
-        {"warnings": fit.warnings},
-    )
-    return xr.DataTree.from_dict({"posterior": fit.posterior, "log_likelihood": pointwise})
+    fit = thinned(fit, data, draws)
+    groups = {"posterior": fit.posterior, "log_likelihood": pointwise(fit, data)}
+    return xr.DataTree.from_dict(groups)

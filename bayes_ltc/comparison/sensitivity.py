@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import logit, rel_entr
 
 from bayes_ltc.comparison.cell_predictions import Cells, curves_of
-from bayes_ltc.comparison.evidence import MissingData, Seen, own_data
+from bayes_ltc.comparison.evidence import MissingData, Seen, own_data, refuse_extended
 from bayes_ltc.comparison.outcomes import grouping
 from bayes_ltc.comparison.verdicts import finished
 from bayes_ltc.data.midpoint import midpoint_counts
@@ -31,6 +31,7 @@ from bayes_ltc.spec.leecarter import LeeCarter, Surface
 NOISE = "With these draws, Monte Carlo error alone gives sensitivities"
 _POWERS = (0.99, 1.01)
 SENSITIVE = 0.05
+_CORRELATION = "mortality_correlation"
 _SCALARS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "drift": np.asarray,
     "volatility": np.log,
@@ -75,7 +76,8 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     return np.array([sampled.total(*draw)[0] for draw in zip(*draws, strict=True)])
 
 
-def _multi_state(fit: Fit, data: Seen | None) -> _Part:
+def _multi_state_prior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The log prior, and the coefficients on which it is stated."""
     model = fit.multi_state()
     free = Parameters.of(model).with_hidden()
     slopes = panel_arguments(model, fit.draws, fit.posterior, 1)[0]
@@ -90,6 +92,11 @@ def _multi_state(fit: Fit, data: Seen | None) -> _Part:
         prior += _normal(
             np.log(fit.posterior["dispersion"].to_numpy().ravel()), given.mean, given.sd
         )
+    return prior, coefficients
+
+
+def _multi_state(fit: Fit, data: Seen | None) -> _Part:
+    prior, coefficients = _multi_state_prior(fit)
     if data is None:
         return _Part(fit.posterior, prior, None)
     if isinstance(data, Panel):
@@ -120,6 +127,26 @@ def _surface_prior(fit: Fit, model: LeeCarter, surface: Surface, sex: str) -> np
     return total
 
 
+def _correlation_prior(fit: Fit, model: LeeCarter) -> np.ndarray:
+    given, drawn = model.prior_of(_CORRELATION), fit.posterior[_CORRELATION].values.ravel()
+    return _normal(np.arctanh(drawn), given.mean, given.sd)
+
+
+def log_prior(fit: Fit) -> np.ndarray:
+    """By draw, the log density of every prior but the steps of a walk, less its constant."""
+    model = fit.model
+    if not isinstance(model, LeeCarter):
+        return _multi_state_prior(fit)[0]
+    surfaces: list[Surface] = ["mortality", "health"]
+    parts = [
+        _surface_prior(fit, model, surface, sex)
+        for surface in surfaces
+        if f"{surface}_index" in fit.posterior
+        for sex in fit.posterior["sex"].to_numpy().tolist()
+    ]
+    return np.sum(parts, axis=0) + (_correlation_prior(fit, model) if model.joint_sexes else 0)
+
+
 def _lee_carter(fit: Fit, model: LeeCarter, data: Surfaces) -> Iterator[_Part]:
     cells = Cells(fit, data)
     labels = cells.table[["surface", "sex"]]
@@ -132,9 +159,8 @@ def _lee_carter(fit: Fit, model: LeeCarter, data: Surfaces) -> Iterator[_Part]:
         sexes = together.split()
         prior = np.sum([_surface_prior(fit, model, surface, sex) for sex in sexes], axis=0)
         if len(sexes) > 1:
-            names.append(name := "mortality_correlation")
-            given = model.prior_of(name)
-            prior += _normal(np.arctanh(fit.posterior[name].values.ravel()), given.mean, given.sd)
+            names.append(_CORRELATION)
+            prior += _correlation_prior(fit, model)
         yield _Part(fit.posterior[names].sel(sex=sexes), prior, likelihood)
 
 
@@ -254,6 +280,7 @@ def prior_sensitivity(
         ``shift`` is the derivative of the posterior mean in the priors' power, in posterior SDs.
         ``diagnosis`` puts them in words. ``attrs`` has the ``verdict`` and ``warnings``.
     """
+    refuse_extended(fit, "prior sensitivity", "use pymc.compute_log_prior and az.psense_summary")
     notes, seen = [], None
     try:
         seen = own_data(fit, data, "prior sensitivity")

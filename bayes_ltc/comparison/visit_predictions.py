@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -15,13 +14,16 @@ from bayes_ltc.data.midpoint import midpoint_counts
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.visit_timing import visits_follow_changes
 from bayes_ltc.data.visits import clock_of, lasts, scaled, watched
-from bayes_ltc.inference.multistate.panel_intervals import Intervals
+from bayes_ltc.inference.multistate.histories import (
+    Histories,
+    as_people,
+    next_records,
+    periods_spanned,
+)
 from bayes_ltc.inference.multistate.parameters import panel_arguments
-from bayes_ltc.inference.multistate.resolve import period_count
 from bayes_ltc.posterior.design import period_index, period_start
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.spec.errors import InputError
-from bayes_ltc.spec.states import ALIVE, EITHER
+from bayes_ltc.spec.states import EITHER
 
 _IMPOSSIBLE = 1e-200
 _VISITS_FOLLOW_CHANGES = (
@@ -31,54 +33,31 @@ _VISITS_FOLLOW_CHANGES = (
     "visit, or mark dated moves with exact."
 )
 
-type Chances = Callable[[slice], np.ndarray]
-"""Of each live record at the next visit under some of the draws, as (state, interval, draw)."""
+
+def _arguments(fit: Fit, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    return panel_arguments(fit.multi_state(), continued(fit, periods), fit.posterior, periods)
 
 
-class People:
-    """A conformed panel under a fit, split at every birthday and period boundary."""
+class People(Histories):
+    """A conformed panel under a fit."""
 
     def __init__(self, fit: Fit, panel: Panel) -> None:
-        model = fit.multi_state()
-        periods = period_count(model, panel)
-        if model.variant != "static":
-            # A trend has no use for periods, but its pieces are numbered from the origin.
-            if period_index(model, panel.table["year"].min()) < 1:
-                raise InputError(f"the panel starts before the model's origin, {model.origin:g}")
-            periods = max(periods, int(period_index(model, panel.table["year"].max() - 1e-9)))
-        intervals = Intervals(model, panel, periods)
-        self.segments, self.person = intervals.in_full()
-        self.ids = intervals.starts["id"].unique()
-        self.slopes, self.shocks = panel_arguments(
-            model, continued(fit, periods), fit.posterior, periods
-        )
-
-    def under(self, chunk: slice, allowed: np.ndarray | None = None) -> np.ndarray:
-        """Log-likelihoods as (person, draw), or as if every visit found an ``allowed`` state."""
-        segments = self.segments
-        if allowed is not None:
-            masks = segments.masks.copy()
-            masks[1:] = allowed
-            segments = segments._replace(masks=masks)
-        draws = zip(self.slopes[chunk], self.shocks[chunk], strict=True)
-        return np.column_stack(
-            [np.bincount(self.person, segments.log_probabilities(*draw)) for draw in draws]
-        )
+        super().__init__(fit.multi_state(), panel)
+        self.slopes, self.shocks = _arguments(fit, self.periods)
 
     def log_densities(self) -> np.ndarray:
-        return over_draws(self.under, len(self.slopes), len(self.person))
-
-
-def _as_people(starts: pd.DataFrame, ends: pd.DataFrame) -> Panel:
-    """Each interval as a person of its own."""
-    table = pd.concat(each.assign(id=np.arange(len(starts))) for each in (starts, ends))
-    return Panel(table.sort_values("id", kind="stable").reset_index(drop=True))
+        """(person, draw)."""
+        return over_draws(
+            lambda chunk: self.under(self.slopes[chunk], self.shocks[chunk]),
+            len(self.slopes),
+            len(self.person),
+        )
 
 
 def _watched_moves(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
     """The stays that begin at these rows were seen throughout, so they are counts and exposures."""
     model, starts = on_a_clock(fit.multi_state(), table), table.iloc[rows]
-    cells = Cells(fit, midpoint_counts(_as_people(starts, table.iloc[rows + 1]), model)).outcomes()
+    cells = Cells(fit, midpoint_counts(as_people(starts, table.iloc[rows + 1]), model)).outcomes()
     weight = scaled(starts["weight"].to_numpy(float)) if "weight" in table else np.ones(1)
 
     def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -98,35 +77,6 @@ def changes_between_visits(fit: Fit, panel: Panel) -> Outcomes:
     return joined([judge(fit, table, np.flatnonzero(rows)) for judge, rows in kinds if rows.any()])
 
 
-def _given_the_present(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Chances:
-    model = fit.multi_state()
-    people = People(fit, _as_people(table.iloc[rows], table.iloc[rows + 1].assign(state=ALIVE)))
-    one_state = np.eye(len(model.states))[: len(model.live_states)]
-    return lambda chunk: np.exp([people.under(chunk, allowed) for allowed in one_state])
-
-
-def _given_the_past(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Chances:
-    """With hidden states: the chance of a history with each next record, over that without it."""
-    sizes = table.groupby("id", sort=False).cumcount().to_numpy()[rows] + 2
-    person, stops = np.arange(len(rows)).repeat(sizes), sizes.cumsum()
-    places = np.arange(len(person)) + (rows + 2 - stops)[person]
-    histories = table.iloc[places].assign(id=person).reset_index(drop=True)
-    last, longer = lasts(histories), sizes > 2
-    before = People(fit, Panel(histories[~last & longer[person]])) if longer.any() else None
-    after = [
-        People(fit, Panel(histories.assign(state=histories["state"].mask(last, state))))
-        for state in fit.multi_state().live_states
-    ]
-
-    def chances(chunk: slice) -> np.ndarray:
-        logs = np.array([each.under(chunk) for each in after])
-        if before:
-            logs[:, longer] -= before.under(chunk)
-        return np.exp(logs)
-
-    return chances
-
-
 def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes:
     """Changes of state from each of these rows, if in a known state, to the person's next.
 
@@ -138,13 +88,13 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     fit, live = dataclasses.replace(fit, model=model), model.live_states
     begun = rows[table["state"].iloc[rows].isin(live).to_numpy()]
     starts, ends = table.iloc[begun], table.iloc[begun + 1]
-    bare = table.drop(columns=["weight", "watched"], errors="ignore")
-    chances = (_given_the_past if model.hidden else _given_the_present)(fit, bare, begun)
+    chances = next_records(model, table, begun)
+    slopes, shocks = _arguments(fit, periods_spanned(model, Panel(table)))
     source, found = (pd.Index(live).get_indexer(each["state"]) for each in (starts, ends))
     died = deaths(ends, model)
     undated = died & ~ends["exact"].to_numpy(bool)
 
-    possible = chances(slice(0, 1))[:, :, 0] > _IMPOSSIBLE
+    possible = chances(slopes[:1], shocks[:1])[:, :, 0] > _IMPOSSIBLE
     to, moving = np.nonzero(possible & (found >= 0) & (source != np.arange(len(live))[:, None]))
     dying = np.arange(len(begun) if model.dead_states else 0)
     interval = np.concatenate([moving, dying])
@@ -152,7 +102,7 @@ def found_at_visits(fit: Fit, table: pd.DataFrame, rows: np.ndarray) -> Outcomes
     weight = scaled(weight)[interval, None]
 
     def moments(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
-        chance = chances(chunk)
+        chance = chances(slopes[chunk], shocks[chunk])
         alive = chance.sum(axis=0)
         moves, hazard = chance[to, moving] / alive[moving], np.maximum(-np.log(alive), 1e-300)
         # The hazard lived through before an undated death is unknown, so it takes its mean.

@@ -6,18 +6,18 @@ from typing import Any
 
 # It inspects the call stack as it loads, which takes half a second inside nutpie's imports.
 import arviz_base  # noqa: F401
-import pymc as pm
 import xarray as xr
 
 from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.episodes import Episodes
 from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
-from bayes_ltc.inference.leecarter.sampling import joined_model, sample_lee_carter
-from bayes_ltc.inference.multistate.sampling import prepare, sample_multi_state
+from bayes_ltc.inference.leecarter.sampling import sample_lee_carter
+from bayes_ltc.inference.multistate.sampling import sample_multi_state
 from bayes_ltc.inference.sampler.diagnostics import diagnose
 from bayes_ltc.inference.sampler.environment import in_double_precision
-from bayes_ltc.posterior.fit import Fit, doubts_of_standard, raise_warnings
+from bayes_ltc.inference.sampler.sampled import Sampled
+from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.posterior.record import Record
 from bayes_ltc.posterior.storage import cell_groups
 from bayes_ltc.spec.errors import InputError, warn
@@ -31,16 +31,27 @@ type Data = Counts | Panel | Episodes | Surfaces
 _LIBRARIES = ("bayes_ltc", "pymc", "pytensor", "nutpie", "numba", "numpy", "arviz")
 
 
-@in_double_precision
-def build(model: Model, data: Data) -> pm.Model:
-    """The plain PyMC model, for people who want to extend it.
+def check_model(model: object) -> None:
+    if not isinstance(model, MultiState | LeeCarter):
+        raise InputError(f"give a model such as three_state() first, not {type(model).__name__}")
 
-    Coefficients are on centred terms, and a panel's likelihood is split in full. `fit` samples
-    the same density in better coordinates, so `pymc.sample` on this model will be slower.
-    """
-    if isinstance(model, MultiState):
-        return prepare(model, data, group=False).declaration.model
-    return joined_model(model, data)
+
+def finished_fit(sampled: Sampled, data: Data, **more: Any) -> Fit:
+    """Diagnose the draws, and record their facts and any ``more``."""
+    facts = sampled.facts | more
+    diagnostics = diagnose(sampled.posterior, sampled.statistics, sampled.grouping_error)
+    diagnostics = diagnostics.replace(unidentified=facts.pop("unidentified", ()))
+    record = Record(
+        **facts,
+        digest=data.digest,
+        diagnostics=diagnostics,
+        versions={name: version(name) for name in _LIBRARIES},
+    )
+    groups = {"posterior": sampled.posterior, "sample_stats": sampled.statistics}
+    result = Fit(sampled.model, xr.DataTree.from_dict(groups | cell_groups(sampled.cells)), record)
+    if not result.converged:
+        warn(result.verdict)
+    return result
 
 
 @in_double_precision
@@ -62,30 +73,9 @@ def fit(model: Model, data: Data, *, progress: bool | None = None, **sampler: An
     settings = Sampler.from_dict(sampler)
     if progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
         progress = True
-    for doubt in (inherited := doubts_of_standard(model)):
-        warn(doubt)
+    check_model(model)
     if isinstance(model, MultiState):
         sampled = sample_multi_state(model, data, settings, progress)
-    elif isinstance(model, LeeCarter):
-        sampled = sample_lee_carter(model, data, settings, progress)
     else:
-        raise InputError(f"give a model such as three_state() first, not {type(model).__name__}")
-    facts = dict(sampled.facts)
-    facts["doubts"] = (*facts.get("doubts", ()), *inherited)
-    diagnostics = diagnose(sampled.posterior, sampled.statistics, sampled.grouping_error)
-    diagnostics = diagnostics.replace(unidentified=facts.pop("unidentified", ()))
-    record = Record(
-        **facts,
-        digest=data.digest,
-        sampler=settings,
-        diagnostics=diagnostics,
-        versions={name: version(name) for name in _LIBRARIES},
-    )
-    groups = {"posterior": sampled.posterior, "sample_stats": sampled.statistics}
-    result = Fit(sampled.model, xr.DataTree.from_dict(groups | cell_groups(sampled.cells)), record)
-    if isinstance(model, LeeCarter):
-        raise_warnings(result)
-    elif not result.converged:
-        # The rest were raised as they were found.
-        warn(result.verdict)
-    return result
+        sampled = sample_lee_carter(model, data, settings, progress)
+    return finished_fit(sampled, data, sampler=settings)

@@ -29,10 +29,14 @@ class Draws(NamedTuple):
         return values
 
 
-def _acting(model: MultiState) -> dict[str, np.ndarray]:
+def acting(model: MultiState) -> dict[str, np.ndarray]:
     """For each parameter, the positions of the transitions that have it."""
     used = placement(model).any(axis=0)
     return {name: np.flatnonzero(used[:, k]) for k, name in enumerate(model.parameters)}
+
+
+def transition_dim(model: MultiState, name: str, rows: np.ndarray) -> str:
+    return "transition" if len(rows) == len(model.transitions) else f"transition_{name}"
 
 
 def label_draws(model: MultiState, draws: Draws, chains: int) -> xr.Dataset:
@@ -40,8 +44,8 @@ def label_draws(model: MultiState, draws: Draws, chains: int) -> xr.Dataset:
     values = np.concatenate([draws.coefficients, draws.loading[:, :, None]], axis=2)
     values = values.reshape(chains, -1, *values.shape[1:])
     posterior = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(values.shape[1])})
-    for column, (name, rows) in enumerate(_acting(model).items()):
-        dim = "transition" if len(rows) == len(model.transitions) else f"transition_{name}"
+    for column, (name, rows) in enumerate(acting(model).items()):
+        dim = transition_dim(model, name, rows)
         posterior.coords[dim] = [model.transitions[row] for row in rows]
         posterior[name] = ("chain", "draw", dim), values[..., column][..., rows]
     if model.variant == "frailty":
@@ -58,7 +62,7 @@ def unlabel_draws(model: MultiState, posterior: xr.Dataset) -> Draws:
     """The inverse of `label_draws`."""
     size = posterior.sizes["chain"] * posterior.sizes["draw"]
     values = np.zeros((size, len(model.transitions), len(model.all_terms) + 1))
-    for column, (name, rows) in enumerate(_acting(model).items()):
+    for column, (name, rows) in enumerate(acting(model).items()):
         values[:, rows, column] = posterior[name].to_numpy().reshape(size, -1)
     frailty = np.zeros((size, 0))
     if model.variant == "frailty":

@@ -14,7 +14,7 @@ def rivals(model: MultiState) -> np.ndarray:
     return (true[:, None] == true).astype(float)
 
 
-def _places(model: MultiState) -> dict[str, list[int]]:
+def places_of(model: MultiState) -> dict[str, list[int]]:
     places = {
         name: [at for at, each in enumerate(model.hidden) if each.variable == name]
         for name in VARIABLES
@@ -25,7 +25,7 @@ def _places(model: MultiState) -> dict[str, list[int]]:
 def label_hidden(model: MultiState, values: np.ndarray) -> xr.Dataset:
     """Chances, multiples and rates from their logs or log odds, as (chain, draw, parameter)."""
     posterior = xr.Dataset()
-    for name, places in _places(model).items():
+    for name, places in places_of(model).items():
         own = values[..., places] if name == AT_ENTRY else np.exp(values[..., places])
         if name == MISREPORT:
             own = own / (1 + own @ rivals(model))
@@ -38,7 +38,7 @@ def unlabel_hidden(model: MultiState, posterior: xr.Dataset) -> np.ndarray:
     """The inverse of `label_hidden`, with chains laid end to end: (draw, parameter)."""
     size = posterior.sizes["chain"] * posterior.sizes["draw"]
     values = np.zeros((size, len(model.hidden)))
-    for name, places in _places(model).items():
+    for name, places in places_of(model).items():
         own = posterior[name].to_numpy().reshape(size, -1)
         if name == MISREPORT:
             own = own / (1 - own @ rivals(model))

@@ -87,7 +87,8 @@ class Record(Spec):
 
     ``years`` are the starts of the first and last observed periods, ``ages`` the range observed,
     and ``notes`` the reasons for care that go with every result. ``doubts`` are signs, found in
-    fitting and not in reading, that the answer is wrong.
+    fitting and not in reading, that the answer is wrong. Draws that the user sampled in PyMC
+    have a ``pymc_model`` and no ``sampler``.
     """
 
     kind: Literal["counts", "panel", "episodes", "surfaces", "published", "table", "prior"]
@@ -103,6 +104,12 @@ class Record(Spec):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = added(())
     shareable: bool = added(False)
+    pymc_model: Literal["as built", "extended"] | None = added(None)
+
+    @property
+    def extended(self) -> bool:
+        """Whether the draws may be of other priors or data than the model and digest say."""
+        return self.pymc_model == "extended"
 
     @property
     def given(self) -> bool:

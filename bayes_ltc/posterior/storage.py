@@ -24,7 +24,7 @@ _NEW_IN_2 = {
     *("time_unit", "age_width", "missing", "blank_state", "drop_invalid"),
     *("shareable", "stays", "policies", "claims", "standard", "standard_width", "unadjusted"),
     *("doubtful_standard", "misreport", "true_at_entry", "phases"),
-    *("shock_years", "cohort", "joint_sexes"),
+    *("shock_years", "cohort", "joint_sexes", "pymc_model"),
 }
 
 
@@ -47,6 +47,14 @@ def cells_from(idata: xr.DataTree, info: DataInfo) -> Counts | Surfaces | None:
     if "constant_data" in groups:
         return Counts(groups["constant_data"].to_dataframe().reset_index(drop=True), info)
     return None
+
+
+def as_one_run(statistics: xr.Dataset) -> xr.Dataset:
+    """Parts that were sampled apart have one energy, their sum, which is what ArviZ can plot."""
+    if "part" not in statistics.get("energy", xr.DataArray()).dims:
+        return statistics
+    energy = statistics["energy"]
+    return statistics.assign(energy=energy.sum("part"), part_energy=energy)
 
 
 def write_netcdf(path: str | Path, tree: xr.DataTree) -> None:
@@ -116,5 +124,7 @@ def read(path: str | Path) -> tuple[Model, xr.DataTree, Record]:
         raise InputError(f"cannot read the fit {path}: it lacks {error}") from None
     except ValueError as error:
         raise InputError(f"cannot read the fit {path}: {error}") from None
+    if "sample_stats" in tree.children:
+        tree["sample_stats"] = as_one_run(tree["sample_stats"].to_dataset())
     data = record.data.replace(notes=reworded(record.data.notes))
     return model, tree, record.replace(data=data, notes=reworded(record.notes))

@@ -87,6 +87,10 @@ class LeeCarter(Spec):
         }
         return [name for name in _DEFAULT_PRIORS if not absent.get(name)]
 
+    def couples(self, surface: Surface) -> bool:
+        """Whether the two sexes' steps are correlated on this surface."""
+        return self.joint_sexes and surface == "mortality"
+
     def prior_of(self, name: str) -> Normal | RateBetween:
         return self.priors.get(name, _DEFAULT_PRIORS[name])
 

@@ -36,7 +36,7 @@ def pins(curves: Curves) -> np.ndarray:
     return np.array([share, share * (years - share @ years) / len(years)])
 
 
-def _precision_terms(basis: np.ndarray) -> np.ndarray:
+def precision_terms(basis: np.ndarray) -> np.ndarray:
     """An autoregression's precision in this basis, as terms in 1, persistence and its square."""
     lagged = basis[1:].T @ basis[:-1]
     return np.array([basis.T @ basis, -lagged - lagged.T, basis[1:-1].T @ basis[1:-1]])
@@ -54,7 +54,7 @@ class Cohorts:
         spread, memory = (
             model.prior_of(f"mortality_cohort_{name}") for name in ("volatility", "persistence")
         )
-        log_volatilities, terms = spread.mean + spread.sd * _FINE, _precision_terms(free)
+        log_volatilities, terms = spread.mean + spread.sd * _FINE, precision_terms(free)
         prior = np.exp(-2 * log_volatilities)[:, None]
         for _ in range(_ROUNDS):
             rest = replace(curves, working=curves.working - effect[self.place])
@@ -74,7 +74,8 @@ class Cohorts:
             effect = self.shapes @ estimate
         # With the other parameters fixed, as they are when the sampler changes the volatility.
         self.information = direct @ self.shapes**2
-        self.score = estimate * (self.information + np.exp(-2 * guess[0]))
+        self.widths = (self.information + np.exp(-2 * guess[0])) ** -0.5
+        self.score = estimate / self.widths**2
         self.start: Start = {
             "cohort_volatility": (guess[0], 0.1),
             "cohort_persistence": (np.array(guess[1]), 0.5),
@@ -134,7 +135,7 @@ class Cohorts:
                 (
                     self.information,
                     self.score,
-                    *np.einsum("kii->ki", _precision_terms(self.shapes)),
+                    *np.einsum("kii->ki", precision_terms(self.shapes)),
                 ),
                 strict=True,
             )

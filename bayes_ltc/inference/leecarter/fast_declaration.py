@@ -1,5 +1,6 @@
 """The Lee-Carter model in PyMC: one surface of one sex, or the deaths of both sexes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from scipy.special import expit
 
 from bayes_ltc.inference.leecarter.cohorts import Cohorts
+from bayes_ltc.inference.leecarter.constraints import constrained, coordinates
 from bayes_ltc.inference.leecarter.splines import Curves
 from bayes_ltc.inference.leecarter.walk_coordinates import Waves
 from bayes_ltc.inference.sampler.kernels import negative_binomial
@@ -21,6 +23,10 @@ _AMPLE = 0.5
 _UNEVEN = 1.0
 """The SD of the responses above which their mean, and so the index's scale, is loosely known."""
 _HELD = "volatility", "cohort_volatility", "cohort_persistence"
+_CONSTRAINING: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("volatility", "dispersion", "cohort_volatility"), np.exp),
+    "cohort_persistence": expit,
+}
 
 
 def _prior(model: LeeCarter, surface: Surface, parameter: str) -> tuple[Any, Any]:
@@ -152,29 +158,12 @@ def _likelihood(form: str, outcome: Any, dispersion: Any, curves: Curves) -> Any
 
 
 def report(part: Part, values: dict[str, np.ndarray]) -> xr.Dataset:
-    """Draws under the usual constraints: responses sum to 1, and the index to 0."""
-    surface, curves = part.surface, part.curves
-    ages, unit = len(curves.ages), curves.unit
-    walk = np.insert(values["walk"], 0, 0.0, axis=-1)
-    age, year = f"{surface}_age", f"{surface}_year"
-    found = {
-        "level": ([age], unit * values["level_spline"] @ curves.level_basis.T),
-        "response": ([age], (1 + values["response_spline"] @ curves.response_basis.T) / ages),
-        "index": ([year], unit * ages * (walk - walk.mean(axis=-1, keepdims=True))),
-        "drift": ([], unit * ages * values["drift"]),
-        "volatility": ([], unit * ages * np.exp(values["volatility"])),
-    }
-    if "dispersion" in values:
-        found["dispersion"] = [], np.exp(values["dispersion"])
-    if "break" in values:
-        found["break"] = [], unit * values["break"]
-    labels = {age: curves.ages.astype(int), year: curves.years}
-    if part.cohorts:
-        labels["mortality_birth_year"] = part.cohorts.years
-        found["cohort"] = ["mortality_birth_year"], values["cohort_shapes"] @ part.cohorts.shapes.T
-        found["cohort_persistence"] = [], expit(values["cohort_persistence"])
-        found["cohort_volatility"] = [], np.exp(values["cohort_volatility"])
-    variables = {f"{surface}_{k}": (["chain", "draw", *dims], v) for k, (dims, v) in found.items()}
-    chains, draws = walk.shape[:2]
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    return xr.Dataset(variables, coords | labels)
+    """Unconstrained draws as a fit's parameters."""
+    free = {name: _CONSTRAINING.get(name, np.asarray)(each) for name, each in values.items()}
+    found = constrained(part.surface, part.curves, part.cohorts, free)
+    chains, draws = values["drift"].shape
+    return xr.Dataset(
+        {f"{part.surface}_{k}": (["chain", "draw", *dims], v) for k, (dims, v) in found.items()},
+        {"chain": np.arange(chains), "draw": np.arange(draws)}
+        | coordinates(part.surface, part.curves, cohort=bool(part.cohorts)),
+    )

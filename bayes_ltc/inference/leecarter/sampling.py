@@ -14,7 +14,8 @@ from bayes_ltc.inference.leecarter.splines import Curves
 from bayes_ltc.inference.sampler.nuts import Declaration, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.index_doubts import doubts_of_index
-from bayes_ltc.spec.errors import InputError, listing
+from bayes_ltc.posterior.storage import as_one_run
+from bayes_ltc.spec.errors import InputError, listing, warn
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 from bayes_ltc.spec.sampler import Sampler
 
@@ -54,20 +55,12 @@ def surfaces_of(model: LeeCarter, data: Any) -> list[tuple[str, Surface, Curves]
     ]
 
 
-def _coupled(model: LeeCarter, surface: Surface) -> bool:
-    return model.joint_sexes and surface == "mortality"
-
-
-def joined_model(model: LeeCarter, data: Any) -> pm.Model:
-    """Every sex and surface in one PyMC model."""
-    with pm.Model() as joined:
-        parts = {
-            (sex, surface): Part(model, surface, curves, f"{sex}_{surface}")
-            for sex, surface, curves in surfaces_of(model, data)
-        }
-        if model.joint_sexes:
-            declare_jointly(model, parts["female", "mortality"], parts["male", "mortality"])
-    return joined
+def by_surface(model: LeeCarter, data: Any) -> dict[Surface, dict[str, Curves]]:
+    """The same by surface and then sex, women first."""
+    found: dict[Surface, dict[str, Curves]] = {}
+    for sex, surface, curves in sorted(surfaces_of(model, data), key=lambda each: each[0]):
+        found.setdefault(surface, {})[sex] = curves
+    return found
 
 
 def declarations(
@@ -80,14 +73,41 @@ def declarations(
             parts = {
                 sex: Part(model, surface, curves, sex)
                 for sex, surface, curves in sorted(surfaces, key=lambda each: each[0])
-                if _coupled(model, surface)
+                if model.couples(surface)
             }
             declared = declare_jointly(model, parts["female"], parts["male"])
         yield "joint", "mortality", parts, declared
     for sex, surface, curves in surfaces:
-        if not _coupled(model, surface):
+        if not model.couples(surface):
             part = Part(model, surface, curves)
             yield sex, surface, {sex: part}, declare(part)
+
+
+def _check_deaths(
+    model: LeeCarter, data: Surfaces, found: xr.Dataset, sex: str, rng: np.random.Generator
+) -> list[str]:
+    """The doubts of one sex's mortality, whose draws gain the shocks of any shock years."""
+    cells = data.mortality.sel(sex=sex)
+    curves = Curves.of(model, "mortality", cells)
+    doubts = doubts_of_index(found, curves.count, curves.size, sex, model.shock_years)
+    if model.shock_years:
+        found["mortality_shock"] = draw_shocks(found, cells, model.shock_years, rng)
+    return doubts
+
+
+def _finished(
+    model: LeeCarter, data: Surfaces, parts: list[xr.Dataset], statistics: xr.Dataset, **facts: Any
+) -> Sampled:
+    for doubt in (*data.info.doubts, *facts["doubts"]):
+        warn(doubt)
+    years, ages = (data.mortality[name].to_numpy() for name in ("year", "age"))
+    facts |= {"kind": "surfaces", "data": data.info}
+    facts |= {"years": years[[0, -1]].tolist(), "ages": ages[[0, -1]].tolist()}
+    posterior = xr.merge(parts, join="outer", compat="no_conflicts").transpose(
+        "chain", "draw", "sex", ...
+    )
+    facts["sexes"] = [sex for sex in posterior["sex"].to_numpy().tolist() if sex != "both"]
+    return Sampled(model, posterior, statistics, data, facts)
 
 
 def sample_lee_carter(
@@ -102,23 +122,25 @@ def sample_lee_carter(
         for sex, part in parts.items():
             found = report(part, part.own(samples.values))
             if surface == "mortality":
-                fitted = part.curves.count, part.curves.size
-                doubts += doubts_of_index(found, *fitted, sex, model.shock_years)
-                if model.shock_years:
-                    cells = data.mortality.sel(sex=sex)
-                    found["mortality_shock"] = draw_shocks(found, cells, model.shock_years, rng)
+                doubts += _check_deaths(model, data, found, sex, rng)
             posteriors.append(found.expand_dims(sex=[sex]))
         if "correlation" in samples.values:
             correlation = ("chain", "draw"), np.tanh(samples.values["correlation"])
             posteriors.append(xr.Dataset({"mortality_correlation": correlation}))
         statistics.append(samples.statistics.expand_dims(part=[f"{whose} {surface}"]))
         seconds += samples.seconds
-    years, ages = (data.mortality[name].to_numpy() for name in ("year", "age"))
-    facts = {"kind": "surfaces", "data": data.info, "sampling_seconds": seconds, "doubts": doubts}
-    facts |= {"years": years[[0, -1]].tolist(), "ages": ages[[0, -1]].tolist()}
-    posterior = xr.merge(posteriors, join="outer", compat="no_conflicts").transpose(
-        "chain", "draw", "sex", ...
-    )
-    facts["sexes"] = [sex for sex in posterior["sex"].to_numpy().tolist() if sex != "both"]
-    by_part = xr.concat(statistics, "part").transpose("chain", "draw", "part")
-    return Sampled(model, posterior, by_part, data, facts)
+    by_part = as_one_run(xr.concat(statistics, "part").transpose("chain", "draw", "part"))
+    return _finished(model, data, posteriors, by_part, doubts=doubts, sampling_seconds=seconds)
+
+
+def adopt_lee_carter(
+    model: LeeCarter, data: Any, posterior: xr.Dataset, statistics: xr.Dataset
+) -> Sampled:
+    """The same checks and facts for draws that were sampled elsewhere."""
+    shared, rng = posterior.drop_dims("sex"), np.random.default_rng(0)
+    parts, doubts = [shared], []
+    for sex in posterior["sex"].to_numpy().tolist():
+        found = posterior.drop_vars(list(shared)).sel(sex=sex, drop=True)
+        doubts += _check_deaths(model, data, found, sex, rng)
+        parts.append(found.expand_dims(sex=[sex]))
+    return _finished(model, data, parts, statistics, doubts=doubts)

@@ -5,11 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ltc.data.counts import Counts
+from bayes_ltc.data.counts import STANDARD, Counts
 from bayes_ltc.data.standard import standard_exposure
 from bayes_ltc.posterior.design import design_matrix, period_index
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.terms import powers
+
+
+def at_risk(counts: Counts) -> pd.DataFrame:
+    """Cells with exposure, in an order that ignores covariates, so that fits can be paired."""
+    table = counts.table
+    return table[table["exposure"] > 0].sort_values([name for name in STANDARD if name in table])
 
 
 def transition_of(model: MultiState, table: pd.DataFrame) -> np.ndarray:

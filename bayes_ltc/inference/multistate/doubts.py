@@ -65,7 +65,7 @@ class Doubts:
         if doubts:
             self._explained = set(self.model.transitions)
 
-    def check_mode(self, information: Information) -> None:
+    def check_mode(self, information: Information, *, own_priors: bool = True) -> None:
         """What the shape of the likelihood shows, before any draw is made."""
         if isinstance(self.used, Panel):
             self.unidentified = unidentified(information, self.used, self.cells)
@@ -74,7 +74,8 @@ class Doubts:
         self._explained |= set(self.unidentified)
         unseen = unseen_transitions(self.model, self.cells)
         self.tell(notes=[text for name, text in unseen.items() if name not in self._explained])
-        self.tell(prior_conflicts(information, self.cells, {*self._explained, *unseen}))
+        if own_priors:
+            self.tell(prior_conflicts(information, self.cells, {*self._explained, *unseen}))
 
     def check_answer(self, draws: Draws, hidden: np.ndarray, periods: int) -> None:
         """What only the draws show."""

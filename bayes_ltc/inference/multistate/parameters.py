@@ -120,14 +120,19 @@ class Parameters:
             return Draws(
                 coefficients, np.zeros(coefficients.shape[:2]), np.zeros((len(coefficients), 0))
             )
-        loading, frailty = flat["loading"], flat["frailty"]
-        if not self.loading_mean.any():
-            # Changing both signs changes nothing, so the clearest loading is made positive.
-            size = np.abs(loading)
-            anchor = np.argmax(size.mean(axis=0) / size.std(axis=0))
-            sign = np.where(loading[:, [anchor]] < 0, -1.0, 1.0)
-            loading, frailty = sign * loading, sign * frailty
-        return Draws(coefficients, loading @ self.loading_placement.T, frailty)
+        loading = flat["loading"] @ self.loading_placement.T
+        return self.oriented(Draws(coefficients, loading, flat["frailty"]))
+
+    def oriented(self, draws: Draws) -> Draws:
+        """Changing the signs of loadings and frailty changes nothing, so unless the priors choose,
+        the clearest loading is made positive."""
+        size = np.abs(draws.loading)
+        varied = np.flatnonzero(np.ptp(size, axis=0))
+        if self.loading_mean.any() or not len(varied):
+            return draws
+        anchor = varied[np.argmax(size.mean(axis=0)[varied] / size.std(axis=0)[varied])]
+        sign = np.where(draws.loading[:, [anchor]] < 0, -1.0, 1.0)
+        return draws._replace(loading=sign * draws.loading + 0.0, frailty=sign * draws.frailty)
 
 
 def centred(model: MultiState, draws: Draws, periods: int) -> tuple[np.ndarray, np.ndarray]:

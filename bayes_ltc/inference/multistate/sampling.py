@@ -33,7 +33,8 @@ from bayes_ltc.inference.multistate.resolve import observed_periods, period_coun
 from bayes_ltc.inference.sampler.nuts import Declaration, Samples, sample
 from bayes_ltc.inference.sampler.sampled import Sampled
 from bayes_ltc.posterior.design import period_start
-from bayes_ltc.posterior.draws import Draws, label_draws
+from bayes_ltc.posterior.draws import Draws, label_draws, unlabel_draws
+from bayes_ltc.posterior.fit import doubts_of_standard
 from bayes_ltc.posterior.hidden_draws import label_hidden, unlabel_hidden
 from bayes_ltc.posterior.midpoint_caution import MIDWAY
 from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
@@ -73,7 +74,8 @@ def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
     return guess
 
 
-def _resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel, Counts]:
+def resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel, Counts]:
+    """The model with nothing left open, the data as its likelihood takes them, and their counts."""
     if model.hidden and isinstance(given, Counts | Episodes):
         raise InputError(
             "misreport and phases need a panel, in which one person's records follow each other. "
@@ -87,7 +89,7 @@ def _resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel
 
 
 def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
-    return next(_attempts(*_resolved(model, given), group=group))
+    return next(_attempts(*resolved(model, given), group=group))
 
 
 def _attempts(
@@ -129,7 +131,7 @@ def _drawn(prepared: Prepared, samples: Samples) -> tuple[Draws, xr.Dataset, flo
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def _sampled(
     found: Doubts, sampler: Sampler, progress: bool | None
-) -> tuple[Prepared, Samples, Draws, xr.Dataset, float | None]:
+) -> tuple[Samples, Draws, xr.Dataset, float | None]:
     """Sample ever closer likelihoods, until the full one agrees with the draws."""
     attempts = _attempts(found.model, found.used, found.cells, group=sampler.group_intervals)
     prepared, seconds = next(attempts), 0.0
@@ -139,7 +141,7 @@ def _sampled(
         draws, posterior, error = _drawn(prepared, samples)
         seconds += samples.seconds
         if error is None or error <= MAX_GROUPING_ERROR:
-            return prepared, samples._replace(seconds=seconds), draws, posterior, error
+            return samples._replace(seconds=seconds), draws, posterior, error
         if progress is not False:
             print(_AGAIN, file=sys.stderr)
         prepared = next(attempts)
@@ -169,36 +171,63 @@ def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
     return used.info.replace(notes=(*used.info.notes, note))
 
 
-def sample_multi_state(
-    given: MultiState, data: Any, sampler: Sampler, progress: bool | None
-) -> Sampled:
+def _checked(given: MultiState, data: Any) -> Doubts:
     """Doubts are raised as they are found, which for most is before sampling."""
-    model, used, cells = _resolved(given, data)
-    found = Doubts(model, used, cells)
+    found = Doubts(*resolved(given, data))
+    found.tell(doubts_of_standard(given))
     found.check_data(data)
-    if isinstance(data, Panel) and isinstance(used, Counts):
+    if isinstance(data, Panel) and isinstance(found.used, Counts):
         found.tell(notes=[MIDWAY])
     if isinstance(data, Panel) and "weight" in data.table:
         found.tell(notes=[_WEIGHTED])
-    prepared, samples, draws, posterior, error = _sampled(found, sampler, progress)
-    (values, statistics, seconds), periods = samples, prepared.periods
-    if model.overdispersion:
-        posterior["dispersion"] = ("chain", "draw"), np.exp(values["dispersion"])
+    return found
+
+
+def _finished(
+    found: Doubts, data: Any, draws: Draws, posterior: xr.Dataset, statistics: xr.Dataset
+) -> Sampled:
+    model, used, cells = found.model, found.used, found.cells
     if model.standard:
-        multiples = adjustments(model, cells, draws).reshape(sampler.chains, sampler.draws, -1)
+        shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
+        multiples = adjustments(model, cells, draws).reshape(shape)
         posterior[ADJUSTMENT] = ("chain", "draw", "transition"), multiples
     table, span = used.table, observed_periods(model, used)
-    found.check_answer(draws, unlabel_hidden(model, posterior), periods)
+    found.check_answer(draws, unlabel_hidden(model, posterior), period_count(model, used))
     facts = {
         "kind": next(name for kind, name in _KINDS.items() if isinstance(data, kind)),
         "data": _info(model, used),
         "years": span and period_start(model, span).tolist(),
         "ages": (table["age"].min() // 1, table["age"].max() // 1) if "age" in table else None,
         "sexes": sorted(table["sex"].dropna().unique()) if "sex" in table else (),
-        "sampling_seconds": seconds,
         "notes": found.notes,
         "doubts": found.doubts,
         "unidentified": found.unidentified,
     }
     stored = cells if isinstance(data, Counts) else _shareable(model, cells)
-    return Sampled(model, posterior, statistics, stored, facts, error)
+    return Sampled(model, posterior, statistics, stored, facts)
+
+
+def sample_multi_state(
+    given: MultiState, data: Any, sampler: Sampler, progress: bool | None
+) -> Sampled:
+    found = _checked(given, data)
+    samples, draws, posterior, error = _sampled(found, sampler, progress)
+    if found.model.overdispersion:
+        posterior["dispersion"] = ("chain", "draw"), np.exp(samples.values["dispersion"])
+    sampled = _finished(found, data, draws, posterior, samples.statistics)
+    sampled.facts["sampling_seconds"] = samples.seconds
+    return sampled._replace(grouping_error=error)
+
+
+def adopt_multi_state(
+    given: MultiState, data: Any, posterior: xr.Dataset, statistics: xr.Dataset, *, extended: bool
+) -> Sampled:
+    """The same checks and facts for draws that were sampled elsewhere."""
+    found = _checked(given, data)
+    model = found.model
+    prepared = next(_attempts(model, found.used, found.cells, group=True))
+    found.check_mode(prepared.information, own_priors=not extended)
+    draws = Parameters.of(model).oriented(unlabel_draws(model, posterior))
+    labelled = label_draws(model, draws, posterior.sizes["chain"])
+    labelled.update(posterior.drop_vars(list(labelled)))
+    return _finished(found, data, draws, labelled, statistics)

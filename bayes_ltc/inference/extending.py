@@ -1,0 +1,199 @@
+"""Out to a PyMC model that users can change and sample, and from its draws back to a fit."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from pytensor.graph import graph_replace
+
+from bayes_ltc.inference.fitting import Data, check_model, finished_fit
+from bayes_ltc.inference.leecarter import declaration as lee_carter
+from bayes_ltc.inference.leecarter.sampling import adopt_lee_carter, by_surface
+from bayes_ltc.inference.multistate import declaration as multi_state
+from bayes_ltc.inference.multistate.sampling import adopt_multi_state, resolved
+from bayes_ltc.inference.sampler.environment import in_double_precision
+from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.errors import InputError, listing, warn
+from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
+from bayes_ltc.spec.models import Model
+from bayes_ltc.spec.multistate import MultiState
+
+_DIGEST = "built_for"
+_SAMPLE = ("chain", "draw")
+_STATISTICS = ("diverging", "energy", "step_size", "n_steps")
+_FEWEST_DRAWS, _PROBES = 8, 12
+_SAME_DENSITY = 1e-4
+_UNLIKE_STEPS = 2.5
+"""Past steps this many times larger or smaller than projected ones are a doubt, not a note."""
+
+
+@in_double_precision
+def build(model: Model, data: Data) -> pm.Model:
+    """The model in PyMC, to extend, sample and then give to `from_pymc`.
+
+    It has the density that `fit` samples, which `fit` does far faster. Its named variables are
+    those of a fit's posterior, such as ``intercept``, ``age``, ``loading`` and ``frailty``, or
+    ``mortality_level``, ``mortality_response`` and ``mortality_index``; `pymc.do` replaces any of
+    them. It observes ``count`` by cell, a panel's ``records`` by person, or ``deaths`` and
+    ``unhealthy`` by cell.
+    """
+    check_model(model)
+    if isinstance(model, MultiState):
+        built = multi_state.declare(*resolved(model, data)[:2])
+    else:
+        built = lee_carter.declare(model, by_surface(model, data))
+    # PyMC stores data with the draws, so `from_pymc` can tell what they are draws of.
+    digest = hashlib.sha256(json.dumps([_identity(model, data), data.digest]).encode()).digest()
+    pm.Data(_DIGEST, np.array(int.from_bytes(digest[:6]), float), model=built)
+    return built
+
+
+def _identity(model: Model, data: Data) -> Any:
+    """The same for a model as it was declared, and as a fit holds it."""
+    return (resolved(model, data)[0] if isinstance(model, MultiState) else model).to_dict()
+
+
+def _group(idata: xr.DataTree, name: str) -> xr.Dataset:
+    return idata[name].to_dataset() if name in idata.children else xr.Dataset()
+
+
+def _check_origin(built: pm.Model, idata: Any) -> None:
+    if not isinstance(idata, xr.DataTree):
+        raise InputError(f"give what pymc.sample returned, not {type(idata).__name__}")
+    if "posterior" not in idata.children:
+        raise InputError("idata has no posterior: use pymc.sample, or prior_fit for the priors")
+    observed, own = _group(idata, "observed_data"), built[_DIGEST].get_value()
+    if _group(idata, "constant_data").get(_DIGEST, own) != own or any(
+        not np.array_equal(observed[each.name], built.rvs_to_values[each].data)
+        for each in built.observed_RVs
+        if each.name in observed
+    ):
+        raise InputError(
+            "these are draws for another model or other data: give those that were built"
+        )
+
+
+def _parameters(built: pm.Model, idata: xr.DataTree, names: list[str]) -> xr.Dataset:
+    """Draws of these variables with the built model's dims and labels, including any held fixed."""
+    drawn, fixed = _group(idata, "posterior"), _group(idata, "constant_data")
+    if lacking := [name for name in names if name not in drawn and name not in fixed]:
+        raise InputError(f"the draws lack {listing(lacking)}: keep every variable when you sample")
+    if not set(_SAMPLE) <= set(drawn.dims) or drawn.sizes["draw"] < _FEWEST_DRAWS:
+        raise InputError(f"the posterior needs the dims chain and draw, and {_FEWEST_DRAWS} draws")
+    chains, draws = (drawn.sizes[dim] for dim in _SAMPLE)
+    check_limit("draws", chains * draws, MAX_DRAWS)
+    found = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})
+    for name in names:
+        dims, given = (
+            built.named_vars_to_dims.get(name, ()),
+            (drawn if name in drawn else fixed)[name],
+        )
+        labels = {dim: list(built.coords[dim]) for dim in dims}
+        own = {dim: given[dim].values.tolist() for dim in given.dims if dim not in _SAMPLE}
+        if own != labels:
+            raise InputError(f"{name} must keep the dims and labels that build gave it: {labels}")
+        values = given.broadcast_like(drawn[list(_SAMPLE)]).transpose(*_SAMPLE, *dims).to_numpy()
+        if not np.isfinite(values).all():
+            raise InputError(f"some draws of {name} are missing or infinite")
+        found[name] = xr.DataArray(values.astype(float), labels, (*_SAMPLE, *dims))
+    return found
+
+
+def _is_as_built(built: pm.Model, idata: xr.DataTree) -> bool:
+    """Whether the draws show the built model's own variables, and its density up to a constant."""
+    drawn, statistics = _group(idata, "posterior"), _group(idata, "sample_stats")
+    free, named = built.free_RVs, built.deterministics
+    recorded = statistics.get("lp", statistics.get("logp"))
+    kept = set(drawn.data_vars) - {each.name for each in built.value_vars}
+    if recorded is None or not kept <= {each.name for each in (*free, *named)} <= set(drawn):
+        return False
+    inputs, values = {each: each.type() for each in free}, {}
+    for variable, value in inputs.items():
+        transform = built.rvs_to_transforms[variable]
+        own = transform.forward(value, *variable.owner.inputs) if transform else value
+        values[built.rvs_to_values[variable]] = own
+    outputs = [graph_replace(built.logp(), values), *graph_replace(named, inputs, strict=False)]
+    evaluate = pytensor.function(list(inputs.values()), outputs, mode=pytensor.Mode("py", None))
+    gaps = []
+    for place in np.linspace(0, 1, _PROBES):
+        probe = {dim: round(place * (drawn.sizes[dim] - 1)) for dim in _SAMPLE}
+        density, *derived = evaluate(*(drawn[each.name][probe].values for each in free))
+        if not all(map(np.allclose, derived, (drawn[each.name][probe] for each in named))):
+            return False
+        gaps.append(density - recorded[probe].item())
+    return bool(np.ptp(gaps) < _SAME_DENSITY)
+
+
+def _about_steps(steps: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
+    """Doubts and notes on walks, given their past steps in units of a projected step's SD."""
+    sizes = {name: np.sqrt(np.mean(each**2)) for name, each in steps.items()}
+    doubts = [
+        f"The past steps of {name} are {size:.2g} times the size of those that projections take, "
+        "so intervals misstate its future. Scale the steps that you declared to match."
+        for name, size in sizes.items()
+        if not 1 / _UNLIKE_STEPS < size < _UNLIKE_STEPS
+    ]
+    note = (
+        f"Projections continue {listing(steps)} with independent normal steps, whatever the "
+        "extended PyMC model says of past ones."
+    )
+    return doubts, [note] * bool(steps)
+
+
+def _steps(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    if "frailty" in posterior:
+        return {"the frailty": np.diff(posterior["frailty"], prepend=0)}
+    return {
+        f"the {surface} index": (
+            (index.diff(f"{surface}_year") - posterior[f"{surface}_drift"])
+            / posterior[f"{surface}_volatility"]
+        ).to_numpy()
+        for surface in ("mortality", "health")
+        if (index := posterior.get(f"{surface}_index")) is not None
+    }
+
+
+@in_double_precision
+def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
+    """Draws of ``build(model, data)``, extended or not, as a fit to price, check, report and save.
+
+    The fit keeps the model's named parameters and is diagnosed on them. Variables that you added
+    act on results only through those. Projections are the usual ones, so a frailty or an index
+    walks on with normal steps even if you declared others.
+
+    Parameters
+    ----------
+    model, data
+        Those that `build` was given.
+    idata
+        What `pymc.sample` returned.
+    """
+    built = build(model, data)
+    _check_origin(built, idata)
+    named = [each.name for each in built.deterministics]
+    named += [name for name in ("loading", "frailty", "dispersion") if name in built.named_vars]
+    posterior = _parameters(built, idata, list(dict.fromkeys(named)))
+    given = _group(idata, "sample_stats")
+    statistics = xr.Dataset(
+        {name: given[name].transpose(*_SAMPLE).variable for name in _STATISTICS if name in given},
+        {dim: posterior[dim] for dim in _SAMPLE},
+    ).drop_attrs()
+    extended = not _is_as_built(built, idata)
+    if isinstance(model, MultiState):
+        sampled = adopt_multi_state(model, data, posterior, statistics, extended=extended)
+    else:
+        sampled = adopt_lee_carter(model, data, posterior, statistics)
+    doubts, notes = _about_steps(_steps(posterior) if extended else {})
+    for text in (*doubts, *notes):
+        warn(text)
+    return finished_fit(
+        sampled,
+        data,
+        doubts=[*sampled.facts["doubts"], *doubts],
+        notes=[*sampled.facts.get("notes", ()), *notes],
+        pymc_model="extended" if extended else "as built",
+    )

@@ -48,7 +48,8 @@ def _observe(
     }
     seen = {"observed": count, "dims": cell_dim(f"{surface}_cell", pd.DataFrame(labels))}
     if surface == "mortality":
-        dispersion = None if dispersion is None else dispersion[sex]
+        # Indexing a stack of scalars would make PyTensor unroll it, cell by cell.
+        dispersion = None if dispersion is None else np.eye(len(curves))[sex] @ dispersion
         events("deaths", size * pt.exp(outcome[cells]), dispersion, **seen)
     elif model.health_form == "logit":
         answers("unhealthy", size, pt.sigmoid(outcome[cells]), **seen)

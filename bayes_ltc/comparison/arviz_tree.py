@@ -1,5 +1,7 @@
 """A fit as the tree that ArviZ's comparisons, predictive plots and sensitivities take."""
 
+import dataclasses
+
 import numpy as np
 import xarray as xr
 
@@ -15,6 +17,14 @@ from bayes_ltc.posterior.fit import Fit, raise_warnings
 from bayes_ltc.spec.errors import warn
 
 _SAMPLE = ("chain", "draw")
+
+
+def _numbered(fit: Fit) -> Fit:
+    """With draws labelled as those of its results are, so that the two can be set side by side."""
+    idata = fit.idata.map_over_datasets(
+        lambda group: group.assign_coords(draw=np.arange(fit.shape[1])) if "draw" in group else group
+    )
+    return dataclasses.replace(fit, idata=idata)
 
 
 def _predictive(fit: Fit, totals: Totals, dim: str) -> dict[str, xr.Dataset]:
@@ -50,6 +60,7 @@ def to_arviz(fit: Fit, data: Data | None = None, *, draws: int | None = None) ->
     """
     seen = own_data(fit, data, "to_arviz")
     raise_warnings(fit)
+    fit = _numbered(fit)
     used = thinned(fit, seen, draws)
     groups = {"posterior": used.posterior, "log_likelihood": pointwise(used, seen)}
     if "sample_stats" in fit.idata.children:

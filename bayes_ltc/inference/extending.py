@@ -18,6 +18,7 @@ from bayes_ltc.inference.multistate.sampling import adopt_multi_state, resolved
 from bayes_ltc.inference.sampler.environment import in_double_precision
 from bayes_ltc.posterior.fit import Fit
 from bayes_ltc.spec.errors import InputError, listing, warn
+from bayes_ltc.spec.hidden import MISREPORT, SETTLING
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
@@ -25,6 +26,10 @@ from bayes_ltc.spec.multistate import MultiState
 _DIGEST = "built_for"
 _SAMPLE = ("chain", "draw")
 _STATISTICS = ("diverging", "energy", "step_size", "n_steps")
+_OF_OTHER_MODELS = (
+    *("trend", "frailty", "dispersion", MISREPORT, SETTLING),
+    *("mortality_cohort", "mortality_correlation", "health_break"),
+)
 _FEWEST_DRAWS, _PROBES = 8, 12
 _SAME_DENSITY = 1e-4
 _UNLIKE_STEPS = 2.5
@@ -74,6 +79,14 @@ def _check_origin(built: pm.Model, idata: Any) -> None:
     ):
         raise InputError(
             "these are draws for another model or other data: give those that were built"
+        )
+    drawn = _group(idata, "posterior")
+    if strays := [
+        name for name in _OF_OTHER_MODELS if name in drawn and name not in built.named_vars
+    ]:
+        raise InputError(
+            f"the draws have {listing(strays)}, which the model does not, so results would leave "
+            "that out: build a model that has it, or rename a variable of your own"
         )
 
 

@@ -231,8 +231,10 @@ def _sensitivity(value: float) -> str:
 
 
 def _priors(subject: Subject) -> tuple[list[Block], Finding]:
-    if subject.without_parameter_risk:
-        text = "The basis holds the parameters at their means, so the priors cannot be tested."
+    if subject.without_parameter_risk or subject.fit.record.extended:
+        why = "The basis holds the parameters at their means"
+        why = "The model was extended in PyMC" if subject.fit.record.extended else why
+        text = f"{why}, so the priors cannot be tested here."
         return [text], Finding("Priors", "not run", text)
     count = len(subject.featured)
     both = xr.merge([subject.years[subject.expectancies], subject.premiums], compat="no_conflicts")

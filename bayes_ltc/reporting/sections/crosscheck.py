@@ -124,4 +124,6 @@ def crosscheck(subject: Subject) -> Judged:
         return Section(
             _TITLE, ["A table is not estimated, so there is nothing to cross-check."]
         ), []
+    if subject.fit.record.extended:
+        return _not_run("The model was extended in PyMC, which the papers' methods cannot follow.")
     return _printed(subject) if subject.published else _fitted(subject)

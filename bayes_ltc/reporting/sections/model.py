@@ -283,4 +283,10 @@ def model_and_basis(subject: Subject) -> Section:
         priors = [] if subject.published else [_multi_state_priors(declared)]
         blocks = [*multi_state_text(subject, declared), *priors, *_coefficients(subject, declared)]
         blocks += hidden_estimates(subject, declared)
+    if subject.fit.record.extended:
+        caveat = (
+            "These draws are of an extended PyMC model. The equation and priors below are those "
+            "from which it began; the changes are known only to whoever sampled it."
+        )
+        blocks.insert(0, caveat)
     return Section("Model, priors and basis", [*blocks, _basis(subject)])

@@ -129,6 +129,11 @@ def rerun(subject: Subject) -> Section:
         blocks += ["Save the model as model.toml.", Code(compact_toml(model.to_toml()))]
         if record.shareable:
             blocks.append("This is a shareable fit, which does not say how its data were read.")
+        elif record.pymc_model:
+            blocks.append(
+                f"The model from bl.build was sampled in PyMC, {record.pymc_model}. The code that "
+                "did so is needed to repeat it. Save what bl.from_pymc gives as fit.nc."
+            )
         elif source is None:
             blocks.append(
                 "The data were given in Python. Read them again in the same way, and pass them to "

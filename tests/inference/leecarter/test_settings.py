@@ -110,11 +110,9 @@ def test_the_plain_pymc_model_has_the_settings_for_deaths_alone():
     built = bl.build(model, bl.example("synthetic-lee-carter"))
     assert {"correlation", "male_mortality::cohort_volatility"} <= set(built.named_vars)
     assert "male_health::cohort_volatility" not in built.named_vars
-    by_year = {
-        surface: built[f"male_{surface}::size"].get_value().reshape(-1, 30).sum(axis=0)
-        for surface in ("mortality", "health")
-    }
-    assert np.flatnonzero(by_year["mortality"] == 0).tolist() == [13] and by_year["health"].all()
+    for surface, left_out in (("mortality", {2003}), ("health", set())):
+        years = {int(cell[-4:]) for cell in built.coords[f"{surface}_cell"]}
+        assert set(range(1990, 2020)) - years == left_out
 
 
 @pytest.mark.parametrize(

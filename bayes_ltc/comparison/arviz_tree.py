@@ -22,7 +22,9 @@ _SAMPLE = ("chain", "draw")
 def _numbered(fit: Fit) -> Fit:
     """With draws labelled as those of its results are, so that the two can be set side by side."""
     idata = fit.idata.map_over_datasets(
-        lambda group: group.assign_coords(draw=np.arange(fit.shape[1])) if "draw" in group else group
+        lambda group: (
+            group.assign_coords(draw=np.arange(fit.shape[1])) if "draw" in group else group
+        )
     )
     return dataclasses.replace(fit, idata=idata)
 

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import pymc as pm
 import pytest
-from pymc.pytensorf import gradient
 from pymc.model.transform.conditioning import change_value_transforms
+from pymc.pytensorf import gradient
 
 import bayes_ltc as bl
 from bayes_ltc.inference.distributions import Scaled

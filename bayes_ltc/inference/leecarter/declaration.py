@@ -46,7 +46,10 @@ def _observe(
         "age": curves[0].ages[age],
         "year": curves[0].years[year],
     }
-    seen = {"observed": count, "dims": cell_dim(f"{surface}_cell", pd.DataFrame(labels))}
+    seen: dict[str, Any] = {
+        "observed": count,
+        "dims": cell_dim(f"{surface}_cell", pd.DataFrame(labels)),
+    }
     if surface == "mortality":
         # Indexing a stack of scalars would make PyTensor unroll it, cell by cell.
         dispersion = None if dispersion is None else np.eye(len(curves))[sex] @ dispersion

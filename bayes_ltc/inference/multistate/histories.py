@@ -66,7 +66,7 @@ def as_people(starts: pd.DataFrame, ends: pd.DataFrame) -> Panel:
 def _given_the_present(model: MultiState, table: pd.DataFrame, rows: np.ndarray) -> Chances:
     spans = Histories(model, as_people(table.iloc[rows], table.iloc[rows + 1].assign(state=ALIVE)))
     one_state = np.eye(len(model.states))[: len(model.live_states)]
-    return lambda *draws: np.exp([spans.under(*draws, allowed) for allowed in one_state])
+    return lambda slopes, shocks: np.exp([spans.under(slopes, shocks, each) for each in one_state])
 
 
 def _given_the_past(model: MultiState, table: pd.DataFrame, rows: np.ndarray) -> Chances:

@@ -16,6 +16,7 @@ from bayes_ltc.inference.leecarter.walk_coordinates import Waves
 from bayes_ltc.inference.sampler.kernels import negative_binomial
 from bayes_ltc.inference.sampler.nuts import Declaration, Start, Tensors
 from bayes_ltc.inference.sampler.ops import log_likelihood, times
+from bayes_ltc.inference.sampler.walk import random_walk
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
 _AMPLE = 0.5
@@ -64,10 +65,7 @@ class Part:
             )
             drift = pm.Normal("drift", *prior("drift"))
             volatility = pm.LogNormal("volatility", *prior("volatility"))
-            first_step = pm.Normal.dist(drift, volatility)
-            walk = pm.GaussianRandomWalk(
-                "walk", drift, volatility, init_dist=first_step, dims=f"{surface}_year"
-            )
+            walk = random_walk("walk", steps, drift, volatility, dims=f"{surface}_year")
             index = times(pm.Data("centring", np.eye(steps + 1)[:, 1:] - 1 / (steps + 1)), walk)
             outcome = level[:, None] + response[:, None] * index
             if surface == "health" and model.health_break is not None:

@@ -19,6 +19,7 @@ from bayes_ltc.inference.multistate.parameters import Parameters
 from bayes_ltc.inference.sampler.kernels import negative_binomial
 from bayes_ltc.inference.sampler.nuts import Declaration, Start
 from bayes_ltc.inference.sampler.ops import log_likelihood, times
+from bayes_ltc.inference.sampler.walk import random_walk
 from bayes_ltc.posterior.design import design_matrix, period_start
 from bayes_ltc.spec.multistate import MultiState
 
@@ -57,7 +58,7 @@ def declare(
             declared.add_coord("period", period_start(model, np.arange(1, periods + 1)))
             loading_prior = prior("loading", free.loading_mean, free.loading_sd)
             loading = pm.Normal("loading", *loading_prior, dims="loading_term")
-            frailty = pm.GaussianRandomWalk("frailty", init_dist=pm.Normal.dist(), dims="period")
+            frailty = random_walk("frailty", periods, 0.0, 1.0, dims="period")
             loadings = times(pm.Data("loading_placement", free.loading_placement), loading)
             shocks = loadings[:, None] * frailty
             reparameterise, start_of_frailty, held = frailty_coordinates(free, residuals)

@@ -1,4 +1,7 @@
-"""The Lee-Carter model in PyMC: one surface of one sex, or the deaths of both sexes."""
+"""The density of `declaration` in parts that sample quickly, with hints for the sampler.
+
+A part is one surface of one sex; with joint sexes, the deaths of both are sampled together.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,7 @@
-"""The multi-state model in PyMC."""
+"""The density of `declaration`, on compiled kernels and with hints for the sampler.
+
+Data, priors and sizes are all `pm.Data`, so that one compilation serves every fit of a kind.
+"""
 
 from typing import Any
 

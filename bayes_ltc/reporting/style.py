@@ -154,8 +154,10 @@ def band_key(label: str = "95% interval", alpha: float = 0.2, colour: str = GREY
     return Patch(label=label, color=colour, alpha=alpha, linewidth=0)
 
 
-def point_key(label: str, marker: str = "o") -> Artist:
-    return Line2D([], [], label=label, color=GREY, marker=marker, markersize=4, linestyle="")
+def point_key(label: str, marker: str = "o", line: str = "") -> Artist:
+    # A key states its width, because another thread's `chart` may be changing the default.
+    look: dict[str, Any] = {"marker": marker, "markersize": 4, "linestyle": line, "linewidth": 1.6}
+    return Line2D([], [], label=label, color=GREY, **look)
 
 
 def band(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bayes_ltc as bl
-from bayes_ltc.reporting.drawings.results import for_sizes
+from bayes_ltc.reporting.drawings.results import distributions, for_sizes
 
 MAN, WOMAN = bl.Life(age=65, sex="male"), bl.Life(age=80, sex="female")
 
@@ -105,6 +105,13 @@ def test_a_split_rescaled_is_the_split_of_that_size(fit):
     rescaled = for_sizes(bl.variance_split(fit, WOMAN, bl.LTC()), [500])
     direct = bl.variance_split(fit, WOMAN, bl.LTC(), size=500)
     np.testing.assert_allclose(rescaled[["sd", "share"]], direct[["sd", "share"]])
+
+
+def test_a_key_is_the_same_whatever_style_is_in_force(hrs_fit):
+    result = bl.expectancy(hrs_fit.thin(8), bl.Life(age=100, sex="male"))
+    usual = distributions(result).key[0].get_linewidth()
+    with mpl.rc_context({"lines.linewidth": 9}):
+        assert distributions(result).key[0].get_linewidth() == usual
 
 
 def test_a_name_is_not_mathematics(fit):

@@ -1,6 +1,7 @@
 """What the first screen says beside the headline; claim lengths and stressed reserves."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,11 @@ import pytest
 
 import bayes_ltc as bl
 from bayes_ltc.reporting.report_inputs import Subject
+from bayes_ltc.reporting.sections import claims
 from bayes_ltc.reporting.sections.framing import definition, left_out
 from bayes_ltc.spec.basis import Basis
 from bayes_ltc.spec.sources import DataSource
-from tests.made_up import misreported, phased
+from tests.made_up import lee_carter_with, misreported, phased
 
 RATES = {"H->D": 0.05, "H->Dead": 0.02, "D->Dead": 0.4}
 BENEFIT, MONTHS = 1000, 12 * (110 - 65)
@@ -87,6 +89,7 @@ def test_the_first_screen_has_the_largest_stress_and_what_is_left_out(hrs_report
     name = max(rises, key=rises.get)
     said = hrs_report.sheet("How to read it").set_index("Item")["Value"]
     change = rises[name] / premium(interest=0.02) - 1
+    assert said["Figure"] == "Man, 65: long-term care"
     assert said["Largest stress"].startswith(name.capitalize())
     assert f"({change:+.1%}), above the interval" in said["Largest stress"]
     assert "leaves out any change in the rates over time" in said["Interval"]
@@ -97,7 +100,7 @@ def test_the_first_screen_has_the_largest_stress_and_what_is_left_out(hrs_report
 
 def test_the_interval_is_said_to_hold_only_what_the_model_has(three_state_fit):
     def said(fit, varies=True):
-        return left_out(subject_of(fit), varies)["Interval"].partition("leaves out")[::2]
+        return left_out(subject_of(fit), varies, None)["Interval"].partition("leaves out")[::2]
 
     held, missing = said(three_state_fit)
     assert "parameters and future shocks" in held and "shocks" not in missing
@@ -105,6 +108,31 @@ def test_the_interval_is_said_to_hold_only_what_the_model_has(three_state_fit):
     assert "future shocks" in held and "parameters" in missing
     held, missing = said(bl.published("li-2017", "trend"), False)
     assert "There is none" in held and "departure from the trend" in missing
+
+
+@pytest.mark.parametrize("year", [2002, 2010])
+def test_a_period_table_holds_shocks_only_up_to_its_year(year):
+    fit = lee_carter_with([0.2] * 5, ages=range(90, 95), volatility=0.05, draws=20)
+    basis = Basis(forecast=bl.Forecast(table="period"))
+    subject = Subject(fit, [bl.Life(age=90, year=year)], [bl.Annuity()], basis)
+    held, _, missing = left_out(subject, True, year)["Interval"].partition("leaves out")
+    # Every draw has the same parameters, so only shocks can tell them apart.
+    assert ("shocks" in held) == (np.ptp(subject.premiums["annuity"].to_numpy()) > 1)
+    assert f"any change in the rates after {year}" in missing
+
+
+def test_warnings_and_errors_of_the_projections_reach_the_caller(monkeypatch, tmp_path):
+    rows = [(*move.split("->"), age, r) for move, r in RATES.items() for age in range(105, 111)]
+    table = bl.read_rates(pd.DataFrame(rows, columns=["from", "to", "age", "rate"]))
+
+    def failing(*_, **__):
+        warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+        raise bl.InputError("no claims")
+
+    monkeypatch.setattr(claims, "continuance", failing)
+    with pytest.warns(RuntimeWarning), pytest.raises(bl.InputError, match="no claims"):
+        bl.report(table, tmp_path / "report.html", lives=bl.Life(age=105), policies=bl.LTC())
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_dated_model_gives_its_valuation_date(frailty_report, three_state_fit):

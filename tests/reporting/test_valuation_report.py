@@ -110,6 +110,7 @@ def test_the_page_has_the_length_of_a_claim_and_the_definition_given(page, value
     life = bl.Life(age=int(row["age"]), sex=row["sex"], year=2026)
     expected = bl.continuance(valued().fit, life)["mean_claim_months"].mean().item()
     assert row["mean"] == pytest.approx(expected)
+    assert "These begin in D on 1 January 2026." in page.text
     assert "As stated for this report: two of five ADLs." in page.text
     assert "disability='two of five ADLs'" in page.code[-1]
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bayes_ltc.posterior.fit import Fit
@@ -142,7 +141,7 @@ def distributions(
         axes.xaxis.set_major_locator(MaxNLocator(4))
         style.plain_numbers(axes.xaxis)
 
-    key = Line2D([], [], color=style.GREY, marker="o", markersize=4, label="Mean, 95% interval")
+    key = style.point_key("Mean, 95% interval", line="-")
     height = 1.1 + 0.6 * max(len(lives), 2)
     return Drawing([partial(panel, name) for name in names], [key], flag, height)
 

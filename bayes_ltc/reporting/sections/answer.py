@@ -1,6 +1,5 @@
 """The first screen: expectancies and premiums, and whether they can be trusted."""
 
-import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
@@ -17,7 +16,7 @@ from bayes_ltc.spec.basis import Forecast
 from bayes_ltc.spec.lives import columns_of
 from bayes_ltc.spec.multistate import MultiState
 
-_SIDE_BY_SIDE, _TITLE_LENGTH = 3, 38
+_SIDE_BY_SIDE = 3
 
 
 def _common(subject: Subject) -> str:
@@ -61,11 +60,10 @@ def _framing(subject: Subject, premiums: pd.DataFrame, stresses: pd.DataFrame) -
             f"{against_interval(row, worst['stressed'])}."
         )
     others = "how insured lives differ", "any change in interest or lapses"
-    items = left_out(subject, row["sd"] > 0, *others)
+    items = left_out(subject, row["sd"] > 0, subject.lives[0].year, *others)
     items |= {"Largest stress": largest, "Valuation date": _date(subject)}
     stressed = dict(zip(own["stress"], own["stressed"], strict=True))
-    name = textwrap.shorten(f"{life}: {lower_name(quantity)}", _TITLE_LENGTH, placeholder="…")
-    return framing(subject, items, name, row, stressed)
+    return framing(subject, items, f"{life}: {lower_name(quantity)}", row, stressed)
 
 
 def _lead(subject: Subject, figures: pd.DataFrame) -> str:

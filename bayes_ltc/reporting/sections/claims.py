@@ -29,8 +29,13 @@ def _new_claims(subject: Subject, lives: Sequence[Life]) -> list[Life]:
     return found
 
 
-def claim_lengths(subject: Subject, lives: Sequence[Life], interval: float = 0.95) -> list[Block]:
-    """The table and the curves of a claim that each life begins on the valuation date."""
+def claim_lengths(
+    subject: Subject,
+    lives: Sequence[Life],
+    interval: float = 0.95,
+    date: str = "the valuation date",
+) -> list[Block]:
+    """The table and the curves of a claim that each life begins on ``date``."""
     lives = _new_claims(subject, lives)
     result = continuance(subject.fit.thin(_DRAWS), lives, months=_MONTHS, **subject.settings)
     names = {"life name": ("life", life_names(columns_of(lives)))}
@@ -43,7 +48,7 @@ def claim_lengths(subject: Subject, lives: Sequence[Life], interval: float = 0.9
     states = in_words(list(dict.fromkeys(str(life.state) for life in lives)), "or")
     note = (
         "A claim is an unbroken spell of disability, whatever a policy pays for it. These begin "
-        f"in {states} on the valuation date."
+        f"in {states} on {date}."
     )
     if months := qualifying_months_of(subject.fit.multi_state()):
         note += f" Only spells that last {count(months, 'month')} are counted."

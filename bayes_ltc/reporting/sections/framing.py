@@ -1,5 +1,6 @@
 """What a signatory must know beside a headline figure: its date, its meaning and its limits."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import facts
 from bayes_ltc.spec.multistate import MultiState
 
+_TITLE_LENGTH = 38
 _ADLS = "of six activities of daily living"
 _TRIGGERS = {
     "2-adl": f"two or more {_ADLS}",
@@ -60,17 +62,26 @@ def definition(subject: Subject) -> dict[str, str]:
     return {name: text + more}
 
 
-def left_out(subject: Subject, varies: bool, *others: str) -> dict[str, str]:
-    """Which risks an interval holds and which it does not. ``others`` are also left out."""
+def _futures(subject: Subject, year: int | None) -> dict[str, bool]:
+    """The ways in which rates may move, and whether the draws for ``year`` have each."""
+    if (forecast := subject.basis.forecast) and forecast.table == "period":
+        ahead = (year or 0) > int(subject.fit.posterior["mortality_year"][-1])
+        before = {f"shocks to the rates up to {year}": True} if ahead else {}
+        return {**before, f"any change in the rates after {year} (a period table)": False}
     variant = getattr(subject.fit.model, "variant", "frailty")
     future = {
         "static": "any change in the rates over time",
         "trend": "any departure from the trend",
         "frailty": "future shocks to the rates",
     }["trend" if variant == "static" and subject.table_by_year else variant]
+    return {future: variant == "frailty"}
+
+
+def left_out(subject: Subject, varies: bool, year: int | None, *others: str) -> dict[str, str]:
+    """Which risks an interval holds and which it does not. ``others`` are also left out."""
     sources = {
         "the uncertainty of the rates' parameters": not subject.without_parameter_risk,
-        future: variant == "frailty",
+        **_futures(subject, year),
     }
     held = [name for name, counted in sources.items() if counted and varies]
     missing = [name for name in sources if name not in held]
@@ -97,10 +108,13 @@ def framing(
     interval: str = "95%",
 ) -> list[Block]:
     """The ``items``, beside a picture of the summary ``base`` and its ``stressed`` means."""
-    table = facts({**items, **definition(subject)})
+    said = {**items, **definition(subject)}
+    # The workbook lacks the sentence before the table, which names the figure.
+    shown, table = facts(said).set_axis(["", ""], axis=1), facts({"Figure": name, **said})
     band = f"; the {interval} interval is shaded" * (base["upper"] > base["lower"])
-    drawing = against_stresses(name, base, stressed, subject.fit.flag)
+    title = textwrap.shorten(name, _TITLE_LENGTH, placeholder="…")
+    drawing = against_stresses(title, base, stressed, subject.fit.flag)
     return [
-        Table("How to read it", table.set_axis(["", ""], axis=1), table, labels=2, half=True),
+        Table("How to read it", shown, table, labels=2, half=True),
         Picture(drawing, f"Means under stress{band}.", half=True),
     ]

@@ -45,7 +45,8 @@ def _largest_stress(valued: Valued) -> str:
 
 def _framing(valued: Valued) -> list[Block]:
     means = {name: run.total()["mean"] for name, run in valued.runs.items() if name != BASE}
-    items = left_out(valued.subject, valued.varies, "any change in interest, lapses or utilisation")
+    others = "any change in interest, lapses or utilisation"
+    items = left_out(valued.subject, valued.varies, valued.result.date.year, others)
     items |= {"Largest stress": _largest_stress(valued), "Valuation date": f"{valued.date}."}
     base = valued.runs[BASE].total()
     return framing(valued.subject, items, "Total reserve", base, means, valued.interval)

@@ -143,9 +143,8 @@ def claims(valued: Valued) -> list[Section]:
     lives = [life.replace(max_age=subject.last_age, **settings) for life in usual]
     text = f"These are new claims at the mean age of the block's {whose}, on the basis above."
     text += " Covariates are at their centres or baselines." * bool(usual[0].covariates)
-    return [
-        Section("Length of a claim", [text, *claim_lengths(subject, lives, valued.result.interval)])
-    ]
+    blocks = claim_lengths(subject, lives, valued.result.interval, f"1 January {date.year}")
+    return [Section("Length of a claim", [text, *blocks])]
 
 
 def basis_and_terms(valued: Valued) -> Section:

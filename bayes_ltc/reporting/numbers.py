@@ -14,6 +14,8 @@ _MOST_FIGURES = 5
 _STEPS = 10
 """An interval spans at least this many units of its last place."""
 _SPARE_PLACES = 2
+_LARGE = 1e6
+"""From here a figure keeps three digits, so that a block's total is no coarser than its parts."""
 
 
 def decimals_for(error: float, most: int) -> int:
@@ -78,7 +80,7 @@ def estimate(row: Mapping[Any, Any], unit: str | None = None) -> tuple[str, str]
         place = max(place, min(math.ceil(-math.log10((upper - lower) / _STEPS)), finest))
 
     def text(value: float) -> str:
-        needed = min(leading_decimals(value, 2), finest)
+        needed = min(leading_decimals(value, 2 + (abs(value) >= _LARGE)), finest)
         decimals = max(place, needed) if round(value, finest) else max(place, 0)
         return percent(value, decimals - 2) if unit == "share" else fixed(value, decimals)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayes_ltc.comparison.evidence import stored_cells
+from bayes_ltc.comparison.evidence import refuse_extended, stored_cells
 from bayes_ltc.crosscheck.leecarter.beside_posterior import lee_carter_sides
 from bayes_ltc.crosscheck.multistate.beside_posterior import MultiStateSides
 from bayes_ltc.crosscheck.multistate.maximum_likelihood import NO_HIDDEN_STATES
@@ -67,6 +67,7 @@ def _data_of(fit: Fit, data: Data | None) -> Data:
         raise InputError(
             "a cross-check needs a fit to data; for a published set use check_published()"
         )
+    refuse_extended(fit, "a cross-check", "cross-check a fit of the model without your changes")
     if not isinstance(fit.model, LeeCarter) and fit.model.hidden:
         raise InputError(NO_HIDDEN_STATES)
     if data is not None:

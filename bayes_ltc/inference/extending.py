@@ -14,6 +14,7 @@ from bayes_ltc.inference.fitting import Data, check_model, finished_fit
 from bayes_ltc.inference.leecarter import declaration as lee_carter
 from bayes_ltc.inference.leecarter.sampling import adopt_lee_carter, by_surface
 from bayes_ltc.inference.multistate import declaration as multi_state
+from bayes_ltc.inference.multistate.named_variables import variable_of
 from bayes_ltc.inference.multistate.sampling import adopt_multi_state, resolved
 from bayes_ltc.inference.sampler.environment import in_double_precision
 from bayes_ltc.posterior.fit import Fit
@@ -116,9 +117,21 @@ def _parameters(built: pm.Model, idata: xr.DataTree, names: list[str]) -> xr.Dat
     return found
 
 
-def _is_as_built(built: pm.Model, idata: xr.DataTree) -> bool:
+def _statistics(idata: xr.DataTree) -> xr.Dataset:
+    """The sampler's record of the posterior's draws, which may have been thinned without it."""
+    drawn, given = _group(idata, "posterior"), _group(idata, "sample_stats")
+    if not given or all(drawn[dim].equals(given[dim]) for dim in _SAMPLE):
+        return given
+    try:
+        return given.sel({dim: drawn[dim].values for dim in _SAMPLE})
+    except (KeyError, IndexError):
+        raise InputError(
+            "sample_stats lacks some of the posterior's draws: select from the whole of idata"
+        ) from None
+
+
+def _is_as_built(built: pm.Model, drawn: xr.Dataset, statistics: xr.Dataset) -> bool:
     """Whether the draws show the built model's own variables, and its density up to a constant."""
-    drawn, statistics = _group(idata, "posterior"), _group(idata, "sample_stats")
     free, named = built.free_RVs, built.deterministics
     recorded = statistics.get("lp", statistics.get("logp"))
     kept = set(drawn.data_vars) - {each.name for each in built.value_vars}
@@ -141,15 +154,34 @@ def _is_as_built(built: pm.Model, idata: xr.DataTree) -> bool:
     return bool(np.ptp(gaps) < _SAME_DENSITY)
 
 
-def _about_steps(steps: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
-    """Doubts and notes on walks, given their past steps in units of a projected step's SD."""
-    sizes = {name: np.sqrt(np.mean(each**2)) for name, each in steps.items()}
-    doubts = [
+def _is_unlearnt(steps: np.ndarray) -> bool:
+    """Whether an index's drift or volatility varies between draws far more than its steps allow.
+
+    Learnt from n steps, their mean has an SD of 1 / sqrt(n), and their log size 1 / sqrt(2 n).
+    """
+    count, size = steps.shape[-1], np.sqrt(np.mean(steps**2, axis=-1))
+    pivots = np.sqrt(count) * steps.mean(axis=-1) / size, np.sqrt(2 * count) * np.log(size)
+    return bool(np.max(np.std(pivots, axis=(1, 2))) > _UNLIKE_STEPS)
+
+
+def _doubt_of_steps(name: str, steps: np.ndarray) -> str | None:
+    if name.endswith("index") and _is_unlearnt(steps):
+        return (
+            f"The drift or volatility of {name} varies far more than its past steps allow, as if "
+            "drawn from its prior, and projections use both. If you replaced the index, make its "
+            "steps from the model's own drift and volatility, or replace those too."
+        )
+    if 1 / _UNLIKE_STEPS < (size := np.sqrt(np.mean(steps**2))) < _UNLIKE_STEPS:
+        return None
+    return (
         f"The past steps of {name} are {size:.2g} times the size of those that projections take, "
         "so intervals misstate its future. Scale the steps that you declared to match."
-        for name, size in sizes.items()
-        if not 1 / _UNLIKE_STEPS < size < _UNLIKE_STEPS
-    ]
+    )
+
+
+def _about_steps(steps: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
+    """Doubts and notes on walks, given their past steps in units of a projected step's SD."""
+    doubts = [doubt for name, each in steps.items() if (doubt := _doubt_of_steps(name, each))]
     note = (
         f"Projections continue {listing(steps)} with independent normal steps, whatever the "
         "extended PyMC model says of past ones."
@@ -185,19 +217,24 @@ def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
     idata
         What `pymc.sample` returned.
     """
-    built = build(model, data)
+    # Inside a user's ``with`` block, any model declared here would become part of theirs.
+    with pm.Model(model=None):
+        built = build(model, data)
     _check_origin(built, idata)
     named = [each.name for each in built.deterministics]
     named += [name for name in ("loading", "frailty", "dispersion") if name in built.named_vars]
     posterior = _parameters(built, idata, list(dict.fromkeys(named)))
-    given = _group(idata, "sample_stats")
+    given = _statistics(idata)
     statistics = xr.Dataset(
         {name: given[name].transpose(*_SAMPLE).variable for name in _STATISTICS if name in given},
         {dim: posterior[dim] for dim in _SAMPLE},
     ).drop_attrs()
-    extended = not _is_as_built(built, idata)
+    extended = not _is_as_built(built, _group(idata, "posterior"), given)
     if isinstance(model, MultiState):
-        sampled = adopt_multi_state(model, data, posterior, statistics, extended=extended)
+        terms = resolved(model, data)[0].all_terms
+        posterior = posterior.rename({variable_of(term): term for term in terms})
+        with pm.Model(model=None):
+            sampled = adopt_multi_state(model, data, posterior, statistics, extended=extended)
     else:
         sampled = adopt_lee_carter(model, data, posterior, statistics)
     doubts, notes = _about_steps(_steps(posterior) if extended else {})

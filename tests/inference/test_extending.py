@@ -131,6 +131,8 @@ def test_a_shared_slope_is_priced_and_marked_as_an_extension(counts, tmp_path, c
     assert fit.record.extended and "log_prior" not in bl.to_arviz(fit).children
     with pytest.raises(bl.InputError, match="extended PyMC model"):
         bl.prior_sensitivity(fit)
+    with pytest.raises(bl.InputError, match="extended PyMC model"):
+        bl.crosscheck.cross_check(fit)
     fit.save(path := tmp_path / "extended.nc")
     tied.save(tmp_path / "tied.nc")
     assert (
@@ -174,6 +176,65 @@ def test_past_steps_unlike_the_projected_ones_are_a_doubt(three_state_fit, lee_c
         idata = xr.DataTree.from_dict({"posterior": changed})
         (doubt,) = bl.from_pymc(fit.model, bl.example(example), idata).record.doubts
         assert doubt.startswith(f"The past steps of {name} are")
+
+
+def test_a_drift_and_volatility_that_follow_their_priors_are_a_doubt(lee_carter_fit):
+    """As they do once the index is replaced by one that is not made from them."""
+    drawn, rng = lee_carter_fit.posterior, np.random.default_rng(0)
+    drift, volatility = drawn["mortality_drift"], drawn["mortality_volatility"]
+    for changed in (
+        {"mortality_drift": drift + volatility * rng.normal(size=drift.shape)},
+        {"mortality_volatility": volatility * rng.lognormal(0, 0.6, drift.shape)},
+    ):
+        idata = xr.DataTree.from_dict({"posterior": drawn.assign(changed).isel(draw=slice(100))})
+        fit = bl.from_pymc(lee_carter_fit.model, bl.example("synthetic-lee-carter"), idata)
+        (doubt,) = fit.record.doubts
+        assert doubt.startswith("The drift or volatility of the mortality index")
+
+
+def test_a_replaced_drift_or_cohort_law_governs_the_past_too(few_cells):
+    data = dataclasses.replace(few_cells, health=None)
+    given = {"drift": [-0.8, 0.4], "volatility": [0.16, 0.08]}
+    given |= {"cohort_persistence": [0.0, 0.0], "cohort_volatility": [0.5, 3.0]}
+    built = bl.build(bl.lee_carter(cohort=True), data)
+    held = pm.do(built, {f"mortality_{name}": np.array(each) for name, each in given.items()})
+    index, cohort = pm.draw([held["mortality_index"], held["mortality_cohort"]], 200, random_seed=0)
+    steps = np.diff(index)
+    np.testing.assert_allclose(steps.mean(axis=(0, 2)), given["drift"], atol=0.015)
+    np.testing.assert_allclose(steps.std(axis=(0, 2)), given["volatility"], rtol=0.07)
+    assert cohort[:, 1].std() / cohort[:, 0].std() == pytest.approx(6, rel=0.07)
+
+
+def test_a_frailty_that_is_held_fixed_keeps_its_sign(three_state_fit):
+    drawn = three_state_fit.posterior.isel(draw=slice(50))
+    held, rest = drawn["frailty"].mean(["chain", "draw"]), drawn.drop_vars("frailty")
+    groups = {
+        "posterior": rest.assign(loading=-rest["loading"]),
+        "constant_data": held.to_dataset(),
+    }
+    data = bl.example("synthetic-three-state")
+    fit = bl.from_pymc(three_state_fit.model, data, xr.DataTree.from_dict(groups))
+    np.testing.assert_allclose(fit.posterior["loading"], -drawn["loading"])
+
+
+def test_a_covariate_may_have_the_name_of_a_dim():
+    table = bl.example("hrs-1998-2010").table
+    data = bl.read_counts(pd.concat([table.assign(term=k) for k in (0, 1)]))
+    model = bl.three_state(terms=["term"])
+    drawn = pm.sample_prior_predictive(8, model=bl.build(model, data), random_seed=0)["prior"]
+    fit = bl.from_pymc(model, data, xr.DataTree.from_dict({"posterior": drawn.to_dataset()}))
+    np.testing.assert_allclose(fit.posterior["term"], drawn["term slope"])
+
+
+def test_a_posterior_thinned_on_its_own_is_taken_inside_a_model_block(counts):
+    model, data, built, idata = counts
+    thinned, before = idata.copy(), set(built.named_vars)
+    thinned["posterior"] = idata["posterior"].to_dataset().isel(draw=slice(5, None, 3))
+    with built:
+        fit = bl.from_pymc(model, data, thinned)
+    assert not fit.record.extended and set(built.named_vars) == before
+    energy = idata["sample_stats"]["energy"][:, 5::3]
+    np.testing.assert_array_equal(fit.idata["sample_stats"]["energy"], energy)
 
 
 def test_draws_of_another_model_or_other_data_are_refused(counts):

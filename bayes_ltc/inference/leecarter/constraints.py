@@ -16,6 +16,11 @@ def coordinates(surface: Surface, curves: Curves, *, cohort: bool) -> dict[str, 
     return labels | ({_BORN: births(curves)[0]} if cohort else {})
 
 
+def index_unit(curves: Curves) -> float:
+    """The change in the index for each unit of the walk."""
+    return curves.unit * len(curves.ages)
+
+
 def constrained(
     surface: Surface, curves: Curves, cohorts: Cohorts | None, free: dict[str, Any]
 ) -> dict[str, tuple[list[str], Any]]:
@@ -25,9 +30,9 @@ def constrained(
     found = {
         "level": ([age], unit * free["level_spline"] @ curves.level_basis.T),
         "response": ([age], (1 + free["response_spline"] @ curves.response_basis.T) / ages),
-        "index": ([f"{surface}_year"], unit * ages * free["walk"] @ centring),
-        "drift": ([], unit * ages * free["drift"]),
-        "volatility": ([], unit * ages * free["volatility"]),
+        "index": ([f"{surface}_year"], index_unit(curves) * free["walk"] @ centring),
+        "drift": ([], index_unit(curves) * free["drift"]),
+        "volatility": ([], index_unit(curves) * free["volatility"]),
     }
     if "dispersion" in free:
         found["dispersion"] = [], free["dispersion"]

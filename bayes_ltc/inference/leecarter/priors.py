@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from bayes_ltc.inference.distributions import Scaled
 from bayes_ltc.inference.leecarter.cohorts import Cohorts, precision_terms
-from bayes_ltc.inference.leecarter.constraints import constrained, coordinates
+from bayes_ltc.inference.leecarter.constraints import constrained, coordinates, index_unit
 from bayes_ltc.inference.leecarter.splines import Curves
 from bayes_ltc.spec.leecarter import LeeCarter, Surface
 
@@ -34,15 +34,12 @@ def _spline(name: str, basis: np.ndarray, guess: np.ndarray, information: np.nda
     )
 
 
-def _cohort(model: LeeCarter, cohorts: Cohorts) -> dict[str, Any]:
+def _cohort_shapes(cohorts: Cohorts, persistence: Any, scale: Any) -> Any:
     """A stationary autoregression, among the effects that have no level or slope."""
-    odds = pm.Normal("cohort_persistence", *_prior(model, "mortality_cohort_persistence"))
-    scale = pm.LogNormal("cohort_volatility", *_prior(model, "mortality_cohort_volatility"))
-    persistence, (constant, linear, square) = pt.sigmoid(odds), precision_terms(cohorts.shapes)
+    constant, linear, square = precision_terms(cohorts.shapes)
     precision = (constant + persistence * linear + persistence**2 * square) / scale**2
     hint = Scaled(np.diag(cohorts.widths))
-    shapes = pm.MvNormal("cohort_shapes", np.zeros(len(constant)), tau=precision, transform=hint)
-    return {"cohort_shapes": shapes, "cohort_persistence": persistence, "cohort_volatility": scale}
+    return pm.MvNormal("cohort_shapes", np.zeros(len(constant)), tau=precision, transform=hint)
 
 
 def _one_sex(model: LeeCarter, surface: Surface, curves: Curves, cohorts: Cohorts | None) -> dict:
@@ -59,16 +56,37 @@ def _one_sex(model: LeeCarter, surface: Surface, curves: Curves, cohorts: Cohort
         "drift": pm.Normal("drift", *_prior(model, f"{surface}_drift")),
         "volatility": pm.LogNormal("volatility", *_prior(model, f"{surface}_volatility")),
     }
-    if not model.couples(surface):
-        step = free["drift"], free["volatility"]
-        free["walk"] = pm.GaussianRandomWalk(
-            "walk", *step, init_dist=pm.Normal.dist(*step), dims=f"{surface}_step"
-        )
     if overdispersed:
         free["dispersion"] = pm.LogNormal("dispersion", *_prior(model, "mortality_dispersion"))
     if surface == "health" and model.health_break is not None:
         free["break"] = pm.Normal("break", *_prior(model, "health_break"))
-    return free | (_cohort(model, cohorts) if cohorts else {})
+    if cohorts:
+        odds = pm.Normal("cohort_persistence", *_prior(model, "mortality_cohort_persistence"))
+        scale = pm.LogNormal("cohort_volatility", *_prior(model, "mortality_cohort_volatility"))
+        free |= {"cohort_persistence": pt.sigmoid(odds), "cohort_volatility": scale}
+    return free
+
+
+def _name_laws(surface: Surface, by_sex: dict[str, Curves], free: dict[str, dict]) -> dict:
+    """Name what governs the walk and the cohorts, and put the names in the place of ``free``'s.
+
+    So what `pymc.do` puts there is learnt from the data, and is not only used in projections.
+    """
+    units, named = np.array([index_unit(curves) for curves in by_sex.values()]), {}
+    scales = {"drift": units, "volatility": units, "cohort_persistence": 1, "cohort_volatility": 1}
+    for name, scale in scales.items():
+        if values := [own[name] for own in free.values() if name in own]:
+            named[name] = pm.Deterministic(
+                f"{surface}_{name}", scale * pt.stack(values), dims="sex"
+            )
+            for place, own in enumerate(free.values()):
+                own[name] = (named[name] / scale)[place]
+    return named
+
+
+def _walk(surface: Surface, *step: Any) -> Any:
+    first = pm.Normal.dist(*step)
+    return pm.GaussianRandomWalk("walk", *step, init_dist=first, dims=f"{surface}_step")
 
 
 def _walk_together(model: LeeCarter, female: dict[str, Any], male: dict[str, Any]) -> None:
@@ -95,12 +113,24 @@ def parameters(model: LeeCarter, surface: Surface, by_sex: dict[str, Curves]) ->
     for sex, curves in by_sex.items():
         with pm.Model(f"{sex}_{surface}"):
             free[sex] = _one_sex(model, surface, curves, cohorts[sex])
+    laws = _name_laws(surface, by_sex, free)
+    for sex, own in free.items():
+        with pm.Model(f"{sex}_{surface}"):
+            if not model.couples(surface):
+                own["walk"] = _walk(surface, own["drift"], own["volatility"])
+            if born := cohorts[sex]:
+                law = own["cohort_persistence"], own["cohort_volatility"]
+                own["cohort_shapes"] = _cohort_shapes(born, *law)
     if model.couples(surface):
         _walk_together(model, free["female"], free["male"])
     each = [constrained(surface, by_sex[sex], cohorts[sex], free[sex]) for sex in by_sex]
-    return {
-        name: pm.Deterministic(
-            f"{surface}_{name}", pt.stack([own[name][1] for own in each]), dims=("sex", *dims)
-        )
-        for name, (dims, _) in each[0].items()
-    }
+    named = dict(laws)
+    for name, (dims, _) in each[0].items():
+        if name in laws:
+            # Draws are listed in this order, which is then that of a fit.
+            declared.deterministics.remove(laws[name])
+            declared.deterministics.insert(len(declared.deterministics), laws[name])
+        else:
+            values = pt.stack([own[name][1] for own in each])
+            named[name] = pm.Deterministic(f"{surface}_{name}", values, dims=("sex", *dims))
+    return named

@@ -20,6 +20,16 @@ from bayes_ltc.spec.hidden import AT_ENTRY, MISREPORT
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.terms import powers
 
+_TAKEN = {
+    *("coefficient", "term", "tied_loading", "loading_term", "cell", "built_for"),
+    *("records", "person", "visit", "hidden", "hidden_term"),
+}
+
+
+def variable_of(term: str) -> str:
+    """A term's name in PyMC, where a covariate cannot share one with a dim or another variable."""
+    return f"{term} slope" if term in _TAKEN else term
+
 
 def _dim(model: MultiState, name: str) -> tuple[str, np.ndarray]:
     """The dim of the transitions that have a parameter, and the matrix that spreads it over all."""
@@ -41,7 +51,7 @@ def by_term(free: Parameters, coefficient: Any) -> Any:
     for k in np.argsort(-degrees, kind="stable").tolist():
         dim, spread = _dim(model, terms[k])
         value = centred[:, k] - sum(centring[j, k] * raw[j] for j in raw if centring[j, k])
-        raw[k] = spread @ pm.Deterministic(terms[k], value @ spread, dims=dim)
+        raw[k] = spread @ pm.Deterministic(variable_of(terms[k]), value @ spread, dims=dim)
     return pt.stack([raw[k] for k in range(len(terms))], axis=1)
 
 

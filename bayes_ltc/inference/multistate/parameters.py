@@ -124,11 +124,11 @@ class Parameters:
         return self.oriented(Draws(coefficients, loading, flat["frailty"]))
 
     def oriented(self, draws: Draws) -> Draws:
-        """Changing the signs of loadings and frailty changes nothing, so unless the priors choose,
-        the clearest loading is made positive."""
+        """Changing the signs of loadings and frailty changes nothing, so unless the priors choose
+        or either is held fixed, the clearest loading is made positive."""
         size = np.abs(draws.loading)
         varied = np.flatnonzero(np.ptp(size, axis=0))
-        if self.loading_mean.any() or not len(varied):
+        if self.loading_mean.any() or not len(varied) or not np.ptp(draws.frailty, axis=0).any():
             return draws
         anchor = varied[np.argmax(size.mean(axis=0)[varied] / size.std(axis=0)[varied])]
         sign = np.where(draws.loading[:, [anchor]] < 0, -1.0, 1.0)

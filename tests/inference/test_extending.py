@@ -11,6 +11,7 @@ import pytensor
 import pytest
 import xarray as xr
 from scipy.linalg import expm
+from scipy.special import expit
 
 import bayes_ltc as bl
 
@@ -86,7 +87,7 @@ def test_pymcs_pointwise_likelihood_is_the_fits(family, request):
     assert elpd == pytest.approx(az.loo(ours, reff=1.0).elpd)
 
 
-@FAMILIES
+@pytest.mark.parametrize("family", ["counts", "panel"])
 def test_pymcs_replicates_vary_about_the_data(family, request):
     _, _, built, idata = request.getfixturevalue(family)
     again = pm.sample_posterior_predictive(idata, model=built, random_seed=1, **QUIET)
@@ -96,6 +97,25 @@ def test_pymcs_replicates_vary_about_the_data(family, request):
         totals = drawn.sum(seen.dims)
         assert abs(totals.mean() - seen.sum()) < totals.std()
         assert before["prior_predictive"][name].dims[2:] == seen.dims
+
+
+def test_pymcs_replicated_surfaces_have_the_means_of_their_draws(surfaces):
+    """Not those of the data, since so short a chain has about four effective draws of a total."""
+    _, data, built, idata = surfaces
+    again = pm.sample_posterior_predictive(idata, model=built, random_seed=1, **QUIET)
+    before = pm.sample_prior_predictive(5, model=built, random_seed=1)["prior_predictive"]
+    for surface, name, size, link in (
+        ("mortality", "deaths", data.mortality["exposure"], np.exp),
+        ("health", "unhealthy", data.health["respondents"], expit),
+    ):
+        level, response, index = (
+            idata["posterior"][f"{surface}_{k}"] for k in ("level", "response", "index")
+        )
+        size = size.rename(age=f"{surface}_age", year=f"{surface}_year")
+        expected = (link(level + response * index) * size).sum(size.dims)
+        gaps = again["posterior_predictive"][name].sum(f"{surface}_cell") - expected
+        assert abs(gaps.mean()) < 4 * gaps.std() / np.sqrt(gaps.size)
+        assert before[name].dims[2:] == (f"{surface}_cell",)
 
 
 def test_replicated_records_follow_the_chances_between_visits():

@@ -35,6 +35,7 @@ def sampled(built, draws=150, tune=150, chains=2):
         model=built,
         random_seed=1,
         max_treedepth=5,
+        early_max_treedepth=5,
         **settings,
         **QUIET,
     )

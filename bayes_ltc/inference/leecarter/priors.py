@@ -126,11 +126,7 @@ def parameters(model: LeeCarter, surface: Surface, by_sex: dict[str, Curves]) ->
     each = [constrained(surface, by_sex[sex], cohorts[sex], free[sex]) for sex in by_sex]
     named = dict(laws)
     for name, (dims, _) in each[0].items():
-        if name in laws:
-            # Draws are listed in this order, which is then that of a fit.
-            declared.deterministics.remove(laws[name])
-            declared.deterministics.insert(len(declared.deterministics), laws[name])
-        else:
+        if name not in laws:
             values = pt.stack([own[name][1] for own in each])
             named[name] = pm.Deterministic(f"{surface}_{name}", values, dims=("sex", *dims))
     return named

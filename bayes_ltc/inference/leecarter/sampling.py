@@ -137,6 +137,9 @@ def adopt_lee_carter(
     model: LeeCarter, data: Any, posterior: xr.Dataset, statistics: xr.Dataset
 ) -> Sampled:
     """The same checks and facts for draws that were sampled elsewhere."""
+    # In a fit's order: mortality first, and each surface's curves before its single numbers.
+    order = sorted(posterior, key=lambda name: ("health" in str(name), -posterior[name].ndim))
+    posterior = posterior[order]
     shared, rng = posterior.drop_dims("sex"), np.random.default_rng(0)
     parts, doubts = [shared], []
     for sex in posterior["sex"].to_numpy().tolist():

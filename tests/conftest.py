@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 import bayes_ltc as bl
@@ -14,6 +15,27 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.tables.dates import year_of_days
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+QUICK = ("data", "markov", "readers", "spec", "tables")
+
+
+def pytest_configure(config):
+    """Keep the order below: xdist would put the files with the most tests first."""
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """Files that fit models go first, so that no worker is left with a long one at the end."""
+    here = Path(__file__).parent
+    items.sort(key=lambda item: item.path.resolve().relative_to(here.resolve()).parts[0] in QUICK)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The matrices are small, and spinning threads would only slow the other worker."""
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, limited only once it is loaded)
+
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,22 @@
 """The model that `build` gives against the one that `fit` samples, which is tested with SciPy."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from pymc.model.transform.conditioning import change_value_transforms
 from pymc.pytensorf import gradient
+from pytensor.graph.traversal import ancestors
 
 import bayes_ltc as bl
 from bayes_ltc.inference.distributions import Scaled
 from bayes_ltc.inference.leecarter.fast_declaration import report
 from bayes_ltc.inference.leecarter.sampling import declarations
+from bayes_ltc.inference.multistate.observed_panel import _Method
 from bayes_ltc.inference.multistate.parameters import Parameters
 from bayes_ltc.inference.multistate.sampling import prepare
 from bayes_ltc.posterior.draws import label_draws
@@ -116,12 +121,22 @@ def test_a_weighted_panel_has_the_fast_density(model, few_people):
     check_multi_state(model, bl.read_panel(table.assign(weight=weight)))
 
 
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
-def test_the_gradient_of_some_peoples_likelihood_is_its_slope(few_people, mode):
+def test_numba_calls_a_panels_likelihood_without_a_warning(few_people):
+    built = bl.build(bl.three_state(), few_people)
+    (op,) = {
+        each.owner.op for each in ancestors([built.logp()]) if isinstance(each.owner_op, _Method)
+    }
+    inputs, values = [pt.dmatrix(), pt.dmatrix()], [np.full((4, 3), -0.1), np.zeros((4, 1))]
+    with warnings.catch_warnings(action="error"):
+        compiled = pytensor.function(inputs, op(*inputs), mode="NUMBA")(*values)
+    np.testing.assert_array_equal(compiled, op.method(*values))
+
+
+def test_the_gradient_of_some_peoples_likelihood_is_its_slope(few_people):
     built, rng = bl.build(bl.three_state("frailty"), few_people), np.random.default_rng(0)
     (by_person,) = built.logp([built["records"]], sum=False)
     total = (by_person * rng.random(120)).sum()
-    both = built.compile_fn([total, gradient(total, built.value_vars)], mode=mode)
+    both = built.compile_fn([total, gradient(total, built.value_vars)], **PYTHON)
     point = {name: rng.normal(value, 0.3) for name, value in built.initial_point().items()}
     step = {each.name: rng.normal(0, 1e-6, point[each.name].shape) for each in built.value_vars}
     up, down = (both({k: point[k] + sign * step[k] for k in point})[0] for sign in (1, -1))

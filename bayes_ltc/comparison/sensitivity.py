@@ -22,7 +22,7 @@ from bayes_ltc.inference.multistate.panel_thinning import PanelLikelihood
 from bayes_ltc.inference.multistate.parameters import Parameters, panel_arguments
 from bayes_ltc.inference.multistate.resolve import period_count
 from bayes_ltc.posterior.fit import Fit
-from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
+from bayes_ltc.posterior.record import stands_in
 from bayes_ltc.posterior.summary import _flatten, parameter_table
 from bayes_ltc.projection.results import fingerprint
 from bayes_ltc.spec.errors import InputError, listing
@@ -71,7 +71,7 @@ def _panel_total(fit: Fit, panel: Panel, coefficients: np.ndarray) -> np.ndarray
     sampled = next(
         each
         for each, _ in likelihood.stand_ins(coefficients.mean(axis=0), thin=thin)
-        if (likelihood.error(each, *draws) or 0) <= MAX_GROUPING_ERROR
+        if stands_in(likelihood.error(each, *draws))
     )
     return np.array([sampled.total(*draw)[0] for draw in zip(*draws, strict=True)])
 

@@ -15,26 +15,26 @@ from bayes_ltc.inference.leecarter import declaration as lee_carter
 from bayes_ltc.inference.leecarter.sampling import adopt_lee_carter, by_surface
 from bayes_ltc.inference.multistate import declaration as multi_state
 from bayes_ltc.inference.multistate.named_variables import variable_of
-from bayes_ltc.inference.multistate.sampling import adopt_multi_state, resolved
+from bayes_ltc.inference.multistate.sampling import Resolved, adopt_multi_state, resolved
 from bayes_ltc.inference.sampler.environment import in_double_precision
+from bayes_ltc.inference.sampler.sampled import STATISTICS
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.posterior.past_steps import about_steps
 from bayes_ltc.spec.errors import InputError, listing, warn
 from bayes_ltc.spec.hidden import MISREPORT, SETTLING
+from bayes_ltc.spec.leecarter import LeeCarter
 from bayes_ltc.spec.limits import MAX_DRAWS, check_limit
 from bayes_ltc.spec.models import Model
 from bayes_ltc.spec.multistate import MultiState
 
 _DIGEST = "built_for"
 _SAMPLE = ("chain", "draw")
-_STATISTICS = ("diverging", "energy", "step_size", "n_steps")
 _OF_OTHER_MODELS = (
     *("trend", "frailty", "dispersion", MISREPORT, SETTLING),
     *("mortality_cohort", "mortality_correlation", "health_break"),
 )
 _FEWEST_DRAWS, _PROBES = 8, 12
 _SAME_DENSITY = 1e-4
-_UNLIKE_STEPS = 2.5
-"""Past steps this many times larger or smaller than projected ones are a doubt, not a note."""
 
 
 @in_double_precision
@@ -47,20 +47,23 @@ def build(model: Model, data: Data) -> pm.Model:
     them. It observes ``count`` by cell, a panel's ``records`` by person, or ``deaths`` and
     ``unhealthy`` by cell.
     """
+    return _built(model, data)[0]
+
+
+def _built(model: Model, data: Data) -> tuple[pm.Model, Resolved | LeeCarter]:
+    """The model in PyMC, and what it was declared from."""
     check_model(model)
+    settled: Resolved | LeeCarter
     if isinstance(model, MultiState):
-        built = multi_state.declare(*resolved(model, data)[:2])
+        settled = resolved(model, data)
+        # Once resolved, it is the same as it was declared and as a fit holds it.
+        model, built = settled.model, multi_state.declare(settled.model, settled.data)
     else:
-        built = lee_carter.declare(model, by_surface(model, data))
+        settled, built = model, lee_carter.declare(model, by_surface(model, data))
     # PyMC stores data with the draws, so `from_pymc` can tell what they are draws of.
-    digest = hashlib.sha256(json.dumps([_identity(model, data), data.digest]).encode()).digest()
+    digest = hashlib.sha256(json.dumps([model.to_dict(), data.digest]).encode()).digest()
     pm.Data(_DIGEST, np.array(int.from_bytes(digest[:6]), float), model=built)
-    return built
-
-
-def _identity(model: Model, data: Data) -> Any:
-    """The same for a model as it was declared, and as a fit holds it."""
-    return (resolved(model, data)[0] if isinstance(model, MultiState) else model).to_dict()
+    return built, settled
 
 
 def _group(idata: xr.DataTree, name: str) -> xr.Dataset:
@@ -154,54 +157,6 @@ def _is_as_built(built: pm.Model, drawn: xr.Dataset, statistics: xr.Dataset) -> 
     return bool(np.ptp(gaps) < _SAME_DENSITY)
 
 
-def _is_unlearnt(steps: np.ndarray) -> bool:
-    """Whether an index's drift or volatility varies between draws far more than its steps allow.
-
-    Learnt from n steps, their mean has an SD of 1 / sqrt(n), and their log size 1 / sqrt(2 n).
-    """
-    count, size = steps.shape[-1], np.sqrt(np.mean(steps**2, axis=-1))
-    pivots = np.sqrt(count) * steps.mean(axis=-1) / size, np.sqrt(2 * count) * np.log(size)
-    return bool(np.max(np.std(pivots, axis=(1, 2))) > _UNLIKE_STEPS)
-
-
-def _doubt_of_steps(name: str, steps: np.ndarray) -> str | None:
-    if name.endswith("index") and _is_unlearnt(steps):
-        return (
-            f"The drift or volatility of {name} varies far more than its past steps allow, as if "
-            "drawn from its prior, and projections use both. If you replaced the index, make its "
-            "steps from the model's own drift and volatility, or replace those too."
-        )
-    if 1 / _UNLIKE_STEPS < (size := np.sqrt(np.mean(steps**2))) < _UNLIKE_STEPS:
-        return None
-    return (
-        f"The past steps of {name} are {size:.2g} times the size of those that projections take, "
-        "so intervals misstate its future. Scale the steps that you declared to match."
-    )
-
-
-def _about_steps(steps: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
-    """Doubts and notes on walks, given their past steps in units of a projected step's SD."""
-    doubts = [doubt for name, each in steps.items() if (doubt := _doubt_of_steps(name, each))]
-    note = (
-        f"Projections continue {listing(steps)} with independent normal steps, whatever the "
-        "extended PyMC model says of past ones."
-    )
-    return doubts, [note] * bool(steps)
-
-
-def _steps(posterior: xr.Dataset) -> dict[str, np.ndarray]:
-    if "frailty" in posterior:
-        return {"the frailty": np.diff(posterior["frailty"], prepend=0)}
-    return {
-        f"the {surface} index": (
-            (index.diff(f"{surface}_year") - posterior[f"{surface}_drift"])
-            / posterior[f"{surface}_volatility"]
-        ).to_numpy()
-        for surface in ("mortality", "health")
-        if (index := posterior.get(f"{surface}_index")) is not None
-    }
-
-
 @in_double_precision
 def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
     """Draws of ``build(model, data)``, extended or not, as a fit to price, check, report and save.
@@ -219,25 +174,23 @@ def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
     """
     # Inside a user's ``with`` block, any model declared here would become part of theirs.
     with pm.Model(model=None):
-        built = build(model, data)
+        built, settled = _built(model, data)
     _check_origin(built, idata)
     named = [each.name for each in built.deterministics]
     named += [name for name in ("loading", "frailty", "dispersion") if name in built.named_vars]
     posterior = _parameters(built, idata, list(dict.fromkeys(named)))
     given = _statistics(idata)
     statistics = xr.Dataset(
-        {name: given[name].transpose(*_SAMPLE).variable for name in _STATISTICS if name in given},
+        {name: given[name].transpose(*_SAMPLE).variable for name in STATISTICS if name in given},
         {dim: posterior[dim] for dim in _SAMPLE},
     ).drop_attrs()
     extended = not _is_as_built(built, _group(idata, "posterior"), given)
-    if isinstance(model, MultiState):
-        terms = resolved(model, data)[0].all_terms
-        posterior = posterior.rename({variable_of(term): term for term in terms})
-        with pm.Model(model=None):
-            sampled = adopt_multi_state(model, data, posterior, statistics, extended=extended)
+    if isinstance(settled, Resolved):
+        posterior = posterior.rename({variable_of(t): t for t in settled.model.all_terms})
+        sampled = adopt_multi_state(settled, data, posterior, statistics, extended=extended)
     else:
-        sampled = adopt_lee_carter(model, data, posterior, statistics)
-    doubts, notes = _about_steps(_steps(posterior) if extended else {})
+        sampled = adopt_lee_carter(settled, data, posterior, statistics)
+    doubts, notes = about_steps(posterior) if extended else ([], [])
     for text in (*doubts, *notes):
         warn(text)
     return finished_fit(

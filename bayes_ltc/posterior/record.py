@@ -16,6 +16,11 @@ MIN_EFFECTIVE_SIZE = 400
 MAX_GROUPING_ERROR = 0.5
 
 
+def stands_in(grouping_error: float | None) -> bool:
+    """Whether a sampled likelihood is near enough to the full one, which itself has no error."""
+    return grouping_error is None or grouping_error <= MAX_GROUPING_ERROR
+
+
 class Diagnostics(Spec):
     """The worst R-hat and effective sizes over all reported parameters, and the divergences.
 
@@ -64,7 +69,7 @@ class Diagnostics(Spec):
                 f"{' and '.join(remedies)}: the data do not identify the rate of "
                 f"{listing(self.unidentified, 20)}, which longer sampling cannot mend"
             ]
-        if (self.grouping_error or 0) > MAX_GROUPING_ERROR:
+        if not stands_in(self.grouping_error):
             found.append(
                 f"grouping intervals moved the log-likelihood (SD {self.grouping_error:.2f}): "
                 "turn group_intervals off"

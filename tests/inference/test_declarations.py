@@ -18,9 +18,9 @@ from bayes_ltc.inference.leecarter.fast_declaration import report
 from bayes_ltc.inference.leecarter.sampling import declarations
 from bayes_ltc.inference.multistate.observed_panel import _Method
 from bayes_ltc.inference.multistate.parameters import Parameters
-from bayes_ltc.inference.multistate.sampling import prepare
 from bayes_ltc.posterior.draws import label_draws
 from bayes_ltc.posterior.hidden_draws import label_hidden
+from tests.inference.preparing import prepare
 from tests.inference.test_densities import TERMS, TIES
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -52,13 +52,14 @@ def assert_labelled_alike(built, values, posterior):
 
 def check_multi_state(model, data):
     prepared, rng = prepare(model, data, group=False), np.random.default_rng(0)
-    model, fast = prepared.model, prepared.declaration.model
+    declared = prepared.declare()
+    model, fast = prepared.model, declared.model
     (built, density, named), fast_density = plain(model, data), fast.compile_logp(**PYTHON)
     free, gaps = Parameters.of(model), []
     for _ in range(3):
         values = {
             name: guess + 0.2 * scale * rng.standard_normal(np.shape(guess))
-            for name, (guess, scale) in prepared.declaration.start.items()
+            for name, (guess, scale) in declared.start.items()
         }
         point = {fast.rvs_to_values[fast[name]].name: value for name, value in values.items()}
         tied = {"loading": "tied_loading"} if "tied_loading" in built.named_vars else {}

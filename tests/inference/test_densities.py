@@ -8,8 +8,8 @@ from scipy import stats
 import bayes_ltc as bl
 from bayes_ltc.inference.leecarter import fast_declaration
 from bayes_ltc.inference.leecarter.sampling import surfaces_of
-from bayes_ltc.inference.multistate.sampling import prepare
 from bayes_ltc.inference.sampler.nuts import Whitened
+from tests.inference.preparing import prepare
 
 
 def differences(whitened, reference):
@@ -79,7 +79,7 @@ def test_counts_match_one_scipy_term_a_cell(model):
         total += stats.norm.logpdf(values["dispersion"], prior.mean, prior.sd)
         return total + stats.nbinom.logpmf(table["count"], size, size / (size + mean)).sum()
 
-    assert np.ptp(differences(Whitened(prepared.declaration), reference)) < 1e-5
+    assert np.ptp(differences(Whitened(prepared.declare()), reference)) < 1e-5
 
 
 @pytest.mark.parametrize(

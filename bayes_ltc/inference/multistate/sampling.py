@@ -37,7 +37,7 @@ from bayes_ltc.posterior.draws import Draws, label_draws, unlabel_draws
 from bayes_ltc.posterior.fit import doubts_of_standard
 from bayes_ltc.posterior.hidden_draws import label_hidden, unlabel_hidden
 from bayes_ltc.posterior.midpoint_caution import MIDWAY
-from bayes_ltc.posterior.record import MAX_GROUPING_ERROR
+from bayes_ltc.posterior.record import stands_in
 from bayes_ltc.spec.errors import InputError
 from bayes_ltc.spec.multistate import MultiState
 from bayes_ltc.spec.policies import LTC
@@ -50,15 +50,27 @@ _AGAIN = "The draws do not suit the full likelihood yet. Sampling again on more 
 _WEIGHTED = "Survey weights make this a pseudo-posterior, whose intervals are too narrow."
 
 
-class Prepared(NamedTuple):
+class Resolved(NamedTuple):
+    """A model with nothing left open, the data as its likelihood takes them, and their counts."""
+
     model: MultiState
     data: Counts | Panel
     cells: Counts
+
+
+class Prepared(NamedTuple):
+    """A likelihood to sample, with what its mode without frailty shows."""
+
+    model: MultiState
     periods: int
     panel: PanelLikelihood | None
     sampled: Counts | CellTotals | Segments
-    declaration: Declaration
+    residuals: Residuals
+    mode: np.ndarray
     information: Information
+
+    def declare(self) -> Declaration:
+        return declare(self.model, self.sampled, self.mode, self.residuals)
 
 
 def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
@@ -74,8 +86,7 @@ def _first_guess(free: Parameters, cells: Counts) -> np.ndarray:
     return guess
 
 
-def resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel, Counts]:
-    """The model with nothing left open, the data as its likelihood takes them, and their counts."""
+def resolved(model: MultiState, given: Any) -> Resolved:
     if model.hidden and isinstance(given, Counts | Episodes):
         raise InputError(
             "misreport and phases need a panel, in which one person's records follow each other. "
@@ -85,17 +96,13 @@ def resolved(model: MultiState, given: Any) -> tuple[MultiState, Counts | Panel,
     if isinstance(data, Panel) and model.overdispersion:
         raise InputError("overdispersion applies to counts: use it with likelihood 'midpoint'")
     cells = midpoint_counts(data, model, strict=False) if isinstance(data, Panel) else data
-    return model, data, cells
+    return Resolved(model, data, cells)
 
 
-def prepare(model: MultiState, given: Any, *, group: bool) -> Prepared:
-    return next(_attempts(*resolved(model, given), group=group))
-
-
-def _attempts(
+def attempts(
     model: MultiState, data: Counts | Panel, cells: Counts, *, group: bool
 ) -> Iterator[Prepared]:
-    """The model declared on its likelihood; for a large panel, first on cheaper ones."""
+    """The model's likelihood; for a large panel, cheaper ones first."""
     free, periods = Parameters.of(model), period_count(model, data)
     events, guess = events_by_period(model, cells, periods), _first_guess(free, cells)
     if isinstance(data, Counts):
@@ -103,15 +110,15 @@ def _attempts(
         mode = free.mode(likelihoods.cell_totals, totals, guess, periods)
         information = Information(free, likelihoods.cell_totals, totals, periods, mode.point)
         likelihood = data if model.overdispersion else totals
-        declaration = declare(model, likelihood, mode.point, Residuals(events, mode.excess))
-        yield Prepared(model, data, cells, periods, None, likelihood, declaration, information)
+        residuals = Residuals(events, mode.excess)
+        yield Prepared(model, periods, None, likelihood, residuals, mode.point, information)
         return
     panel = PanelLikelihood(model, data, events)
     guess = np.append(guess, panel.free.mean[len(guess) :])
     for sampled, mode in panel.stand_ins(guess, thin=group):
         information = Information.of_panel(panel.free, sampled, periods, mode.point)
-        declaration = declare(model, sampled, mode.point, Residuals(events, mode.excess))
-        yield Prepared(model, data, cells, periods, panel, sampled, declaration, information)
+        residuals = Residuals(events, mode.excess)
+        yield Prepared(model, periods, panel, sampled, residuals, mode.point, information)
 
 
 def _drawn(prepared: Prepared, samples: Samples) -> tuple[Draws, xr.Dataset, float | None]:
@@ -133,18 +140,18 @@ def _sampled(
     found: Doubts, sampler: Sampler, progress: bool | None
 ) -> tuple[Samples, Draws, xr.Dataset, float | None]:
     """Sample ever closer likelihoods, until the full one agrees with the draws."""
-    attempts = _attempts(found.model, found.used, found.cells, group=sampler.group_intervals)
-    prepared, seconds = next(attempts), 0.0
+    closer = attempts(found.model, found.used, found.cells, group=sampler.group_intervals)
+    prepared, seconds = next(closer), 0.0
     found.check_mode(prepared.information)
     while True:
-        samples = sample(prepared.declaration, sampler, sampler.seed, progress)
+        samples = sample(prepared.declare(), sampler, sampler.seed, progress)
         draws, posterior, error = _drawn(prepared, samples)
         seconds += samples.seconds
-        if error is None or error <= MAX_GROUPING_ERROR:
+        if stands_in(error):
             return samples._replace(seconds=seconds), draws, posterior, error
         if progress is not False:
             print(_AGAIN, file=sys.stderr)
-        prepared = next(attempts)
+        prepared = next(closer)
 
 
 def _shareable(model: MultiState, cells: Counts) -> Counts:
@@ -171,10 +178,10 @@ def _info(model: MultiState, used: Counts | Panel) -> DataInfo:
     return used.info.replace(notes=(*used.info.notes, note))
 
 
-def _checked(given: MultiState, data: Any) -> Doubts:
+def _checked(settled: Resolved, data: Any) -> Doubts:
     """Doubts are raised as they are found, which for most is before sampling."""
-    found = Doubts(*resolved(given, data))
-    found.tell(doubts_of_standard(given))
+    found = Doubts(*settled)
+    found.tell(doubts_of_standard(settled.model))
     found.check_data(data)
     if isinstance(data, Panel) and isinstance(found.used, Counts):
         found.tell(notes=[MIDWAY])
@@ -210,7 +217,7 @@ def _finished(
 def sample_multi_state(
     given: MultiState, data: Any, sampler: Sampler, progress: bool | None
 ) -> Sampled:
-    found = _checked(given, data)
+    found = _checked(resolved(given, data), data)
     samples, draws, posterior, error = _sampled(found, sampler, progress)
     if found.model.overdispersion:
         posterior["dispersion"] = ("chain", "draw"), np.exp(samples.values["dispersion"])
@@ -220,12 +227,11 @@ def sample_multi_state(
 
 
 def adopt_multi_state(
-    given: MultiState, data: Any, posterior: xr.Dataset, statistics: xr.Dataset, *, extended: bool
+    settled: Resolved, data: Any, posterior: xr.Dataset, statistics: xr.Dataset, *, extended: bool
 ) -> Sampled:
     """The same checks and facts for draws that were sampled elsewhere."""
-    found = _checked(given, data)
-    model = found.model
-    prepared = next(_attempts(model, found.used, found.cells, group=True))
+    found, model = _checked(settled, data), settled.model
+    prepared = next(attempts(*settled, group=True))
     found.check_mode(prepared.information, own_priors=not extended)
     draws = Parameters.of(model).oriented(unlabel_draws(model, posterior))
     labelled = label_draws(model, draws, posterior.sizes["chain"])

@@ -67,7 +67,7 @@ def _put(whole: np.ndarray, at: int, part: np.ndarray) -> None:
 
 @node_rewriter([Split])
 def _split_by_slicing(_: Any, node: Any) -> list[Any] | None:
-    """A random walk's density splits a vector, and Numba takes seconds to compile `np.split`."""
+    """The gradient of joined vectors splits one, and Numba takes seconds to compile `np.split`."""
     whole, sizes = node.inputs
     if whole.ndim != 1:
         return None

@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 from bayes_ltc.inference.sampler.compiled_density import CompiledDensity
 from bayes_ltc.inference.sampler.mode import find_mode
 from bayes_ltc.inference.sampler.progress import ProgressLines
+from bayes_ltc.inference.sampler.sampled import STATISTICS
 from bayes_ltc.markov.graph import cores
 from bayes_ltc.spec.sampler import Sampler
 
@@ -33,7 +34,6 @@ type Start = dict[str, tuple[np.ndarray, np.ndarray | float]]
 type Reparameterisation = Callable[[Tensors], tuple[Tensors, Any]]
 
 _DEPTH, _SAFE_ACCEPT, _CAREFUL_ACCEPT, _LAST_ACCEPT = 10, 0.9, 0.95, 0.99
-_STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ def _run(
     # Both samplers answer an interrupt by returning what they have.
     if draws.shape[:2] != (sampler.chains, sampler.draws) or np.isnan(draws).any():
         raise KeyboardInterrupt
-    return draws, trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
+    return draws, trace["sample_stats"].to_dataset()[STATISTICS].drop_attrs()
 
 
 def sample(declaration: Declaration, sampler: Sampler, seed: int, progress: bool | None) -> Samples:

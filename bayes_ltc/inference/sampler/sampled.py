@@ -8,6 +8,9 @@ from bayes_ltc.data.counts import Counts
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.spec.models import Model
 
+STATISTICS = ["diverging", "energy", "step_size", "n_steps"]
+"""What a fit keeps of the sampler's record."""
+
 
 class Sampled(NamedTuple):
     model: Model

@@ -14,7 +14,7 @@ from bayes_ltc.data.select import select
 from bayes_ltc.inference.multistate import likelihoods
 from bayes_ltc.inference.multistate.panel_intervals import Intervals
 from bayes_ltc.inference.multistate.resolve import as_counts, period_count, resolve
-from bayes_ltc.inference.multistate.sampling import prepare
+from tests.inference.preparing import prepare
 from tests.made_up import fit_with, generator
 from tests.made_up_panels import RATES, at_visits, events_and_exposures, moves, watched
 

@@ -7,7 +7,7 @@ from scipy import optimize
 import bayes_ltc as bl
 from bayes_ltc.inference.multistate import likelihoods, panel_thinning
 from bayes_ltc.inference.multistate.parameters import Parameters, centred
-from bayes_ltc.inference.multistate.sampling import prepare
+from tests.inference.preparing import prepare
 from tests.made_up import fit_with
 
 

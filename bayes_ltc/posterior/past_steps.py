@@ -1,0 +1,54 @@
+"""Whether the past steps of a walk that a user declared are like those that projections take."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_ltc.spec.errors import listing
+
+_UNLIKE = 2.5
+"""Past steps this many times larger or smaller than projected ones are a doubt, not a note."""
+
+
+def _doubt_of_size(name: str, steps: np.ndarray) -> str | None:
+    """``steps`` are (chain, draw, ...), in units of a projected step's SD."""
+    if 1 / _UNLIKE < (size := np.sqrt(np.mean(steps**2))) < _UNLIKE:
+        return None
+    return (
+        f"The past steps of {name} are {size:.2g} times the size of those that projections take, "
+        "so intervals misstate its future. Scale the steps that you declared to match."
+    )
+
+
+def _doubt_of_law(name: str, steps: np.ndarray) -> str | None:
+    """Whether an index's drift or volatility varies between draws far more than its steps allow.
+
+    Learnt from n steps, their mean has an SD of 1 / sqrt(n), and their log size 1 / sqrt(2 n).
+    """
+    count, size = steps.shape[-1], np.sqrt(np.mean(steps**2, axis=-1))
+    pivots = np.sqrt(count) * steps.mean(axis=-1) / size, np.sqrt(2 * count) * np.log(size)
+    if not np.max(np.std(pivots, axis=(1, 2))) > _UNLIKE:
+        return None
+    return (
+        f"The drift or volatility of {name} varies far more than its past steps allow, as if "
+        "drawn from its prior, and projections use both. If you replaced the index, make its "
+        "steps from the model's own drift and volatility, or replace those too."
+    )
+
+
+def about_steps(posterior: xr.Dataset) -> tuple[list[str], list[str]]:
+    """Doubts and notes on the frailty or the indices of an extended model."""
+    found: dict[str, str | None] = {}
+    if "frailty" in posterior:
+        name = "the frailty"
+        found[name] = _doubt_of_size(name, np.diff(posterior["frailty"], prepend=0))
+    for surface in ("mortality", "health"):
+        if (index := posterior.get(f"{surface}_index")) is not None:
+            name = f"the {surface} index"
+            change = index.diff(f"{surface}_year") - posterior[f"{surface}_drift"]
+            steps = (change / posterior[f"{surface}_volatility"]).to_numpy()
+            found[name] = _doubt_of_law(name, steps) or _doubt_of_size(name, steps)
+    note = (
+        f"Projections continue {listing(found)} with independent normal steps, whatever the "
+        "extended PyMC model says of past ones."
+    )
+    return list(filter(None, found.values())), [note] * bool(found)

@@ -27,6 +27,7 @@ from bayes_ltc.spec.sources import DataSource
 type Data = Counts | Panel | Episodes | Surfaces
 
 PREFIX = "example:"
+HRS = "hrs-1998-2010"
 
 
 def _hrs() -> Counts:
@@ -41,7 +42,7 @@ def _hrs() -> Counts:
 
 _FIVE, _THREE = "sherris-wei-2021", "sherris-wei-2021-three-state"
 EXAMPLES: dict[str, Callable[[], Data]] = {
-    "hrs-1998-2010": _hrs,
+    HRS: _hrs,
     "synthetic-five-state": lambda: simulate_counts(published(_FIVE, "frailty", draws=1)),
     "synthetic-three-state": lambda: simulate_counts(_three_state_truth()),
     "synthetic-china": lambda: simulate_counts(

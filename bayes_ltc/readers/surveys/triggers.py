@@ -13,13 +13,17 @@ IMPAIRED_SCORE = 7
 """A cognition score (of 35) at or below this is severe impairment."""
 
 
+def usual_trigger(model: MultiState) -> str:
+    return "adl-count" if model.name == "robinson" else "2-adl"
+
+
 def resolve(model: str | MultiState, trigger: str | None) -> tuple[MultiState, str]:
     """The model and its trigger, once it is clear that answers can tell its states apart."""
     graph = model_from(model)
     if not isinstance(graph, MultiState):
         raise InputError("a survey gives a panel: choose three-state, five-state or robinson")
     if trigger is None:
-        trigger = "adl-count" if graph.name == "robinson" else "2-adl"
+        trigger = usual_trigger(graph)
     if trigger not in TRIGGERS:
         raise InputError(unknown("trigger", trigger, TRIGGERS))
     if len(graph.dead_states) != 1:

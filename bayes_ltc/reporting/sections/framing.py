@@ -4,7 +4,9 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from bayes_ltc.datasets.examples import HRS, PREFIX
 from bayes_ltc.pricing.streams import qualifying_months_of
+from bayes_ltc.readers.surveys.triggers import usual_trigger
 from bayes_ltc.reporting.blocks import Block, Picture, Table
 from bayes_ltc.reporting.drawings.stresses import against_stresses
 from bayes_ltc.reporting.labels import in_words
@@ -29,11 +31,11 @@ _ANSWERS = {
 def _trigger(subject: Subject, model: MultiState) -> str | None:
     """The definition that the papers, or the settings of a survey's reader, put on record."""
     data, source = subject.fit.record.data, subject.fit.record.data.source
-    if subject.published or data.name == "example:hrs-1998-2010":
+    if subject.published or data.name == PREFIX + HRS:
         return f"Difficulty with {_TRIGGERS['2-adl']}."
     if source is None or source.survey is None:
         return None
-    trigger = source.trigger or ("adl-count" if model.name == "robinson" else "2-adl")
+    trigger = source.trigger or usual_trigger(model)
     counted = f"{in_words([state[-1] for state in model.disabled], 'or')} {_ADLS}"
     if model.live_states[-1] in model.disabled:
         counted += ", or more"

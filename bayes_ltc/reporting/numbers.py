@@ -43,6 +43,10 @@ def amount(value: float, error: float = 0.0, figures: int = _MOST_FIGURES) -> st
     return fixed(value, max(decimals_for(error, most), min(leading_decimals(value, 2), most)))
 
 
+def change_in_amount(change: float, error: float) -> str:
+    return f"{'+' if change > 0 else ''}{amount(change, error)}"
+
+
 def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
     sign = "+" if signed and round(100 * share, decimals) > 0 else ""
     return f"{sign}{fixed(100 * share, decimals)}%" if math.isfinite(share) else "n/a"

@@ -71,6 +71,16 @@ def test_a_stressed_reserve_keeps_the_premium_that_was_agreed(constant, stress, 
     assert found["D on claim"] == pytest.approx(claim)
 
 
+def test_a_stressed_reserve_shows_its_change_in_money(constant):
+    """A level premium leaves a reserve near 0, or below it, so a percentage would say nothing."""
+    premium = np.divide(*values(MONTHS)[:2])
+    base, stressed = (
+        np.dot(values(MONTHS - 120, mortality=m)[:2], [1, -premium]) for m in (1, 0.8)
+    )
+    assert base < 0 < stressed
+    assert f"{stressed:,.0f} +{stressed - base:,.0f}" in constant.text
+
+
 def test_stressed_reserves_are_those_of_the_library(hrs_report, hrs_fit):
     man = bl.Life(age=65, sex="male")
     held = bl.summarise(bl.reserves(hrs_fit, man, bl.LTC(), interest=0.02, stress="disability"))

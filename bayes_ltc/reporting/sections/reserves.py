@@ -14,7 +14,7 @@ from bayes_ltc.projection.results import future_of
 from bayes_ltc.reporting.blocks import Block, Picture, Section, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_sentence, lower_name, quantity_name
-from bayes_ltc.reporting.numbers import decimals_for, estimate, percent
+from bayes_ltc.reporting.numbers import change_in_amount, decimals_for, estimate, percent
 from bayes_ltc.reporting.policy_wording import stress_in_words
 from bayes_ltc.reporting.report_inputs import Subject
 from bayes_ltc.reporting.tables import grid
@@ -149,8 +149,8 @@ def _stressed_reserves(subject: Subject, held: xr.Dataset) -> list[Block]:
             return mean
         at = {dim: row[dim] for dim in _RESERVE_DIMS}
         old, new = (each["reserve"].sel(at).values.ravel() for each in (base, found[row["stress"]]))
-        change, error = _change(old, new)
-        return mean if np.isnan(change) else f"{mean}\n{change_in_words(change, error)}"
+        # In money, since a reserve net of premiums can be near 0 or below it.
+        return f"{mean}\n{change_in_amount((new - old).mean(), float(batch_error(new - old)))}"
 
     shown = grid(own, {"policy_year": "Year", "in_state": "State"}, "stress", cell=cell)
     note = (

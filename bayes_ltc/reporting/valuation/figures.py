@@ -5,7 +5,15 @@ import pandas as pd
 from bayes_ltc.reporting.blocks import Block, Picture, Section, Sheet, Table
 from bayes_ltc.reporting.drawings import results
 from bayes_ltc.reporting.labels import in_words
-from bayes_ltc.reporting.numbers import amount, estimate, estimate_cell, fixed, interval_of, percent
+from bayes_ltc.reporting.numbers import (
+    amount,
+    change_in_amount,
+    estimate,
+    estimate_cell,
+    fixed,
+    interval_of,
+    percent,
+)
 from bayes_ltc.reporting.policy_wording import rate
 from bayes_ltc.reporting.valuation.answer import policies
 from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
@@ -148,7 +156,7 @@ def stresses(valued: Valued) -> Section:
     changes, at_risk = [], []
     for name, run in valued.runs.items():
         share = f"\n{percent(run.change / base, 1, signed=True)}" if base > 0 else ""
-        moved = "+" * (run.change > 0) + amount(run.change, run.change_error)
+        moved = change_in_amount(run.change, run.change_error)
         changes.append("" if name == BASE else moved + share)
         at_risk.append(highest := _rows(run.risk, "liability")[-1])
     shown = pd.DataFrame(

@@ -11,6 +11,7 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.data.surfaces import Surfaces
 from bayes_ltc.datasets.examples import Data
 from bayes_ltc.posterior.fit import Fit
+from bayes_ltc.spec.errors import InputError
 
 _MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 400
 
@@ -38,6 +39,11 @@ def as_coordinates(table: pd.DataFrame, dim: str) -> dict[str, tuple[str, np.nda
 
 
 def pointwise(fit: Fit, data: Seen) -> xr.Dataset:
+    if fit.record.pymc_model == "with another likelihood":
+        raise InputError(
+            "these draws were sampled under a likelihood of your own, which the fit does not hold: "
+            "score them with pymc.stats.compute_log_likelihood and az.loo"
+        )
     if isinstance(data, Panel):
         people = People(fit, data)
         dim, values = "person", people.log_densities()[people.counted]

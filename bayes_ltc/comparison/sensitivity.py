@@ -280,7 +280,8 @@ def prior_sensitivity(
         ``shift`` is the derivative of the posterior mean in the priors' power, in posterior SDs.
         ``diagnosis`` puts them in words. ``attrs`` has the ``verdict`` and ``warnings``.
     """
-    refuse_extended(fit, "prior sensitivity", "use pymc.compute_log_prior and az.psense_summary")
+    remedy = "use pymc.stats.compute_log_prior and az.psense_summary"
+    refuse_extended(fit, "prior sensitivity", remedy)
     notes, seen = [], None
     try:
         seen = own_data(fit, data, "prior sensitivity")

@@ -33,6 +33,12 @@ _OF_OTHER_MODELS = (
     *("trend", "frailty", "dispersion", MISREPORT, SETTLING),
     *("mortality_cohort", "mortality_correlation", "health_break"),
 )
+_FREE_TERMS = {"coefficient": "term", "tied_loading": "loading_term", "hidden": "hidden_term"}
+_NO_RECORD = (
+    "The draws come without a sampler's record, so R-hat may mean nothing: those of an "
+    "approximation such as pymc.fit pass it however wrong their spread. Give the whole of what "
+    "pymc.sample returned."
+)
 _FEWEST_DRAWS, _PROBES = 8, 12
 _SAME_DENSITY = 1e-4
 
@@ -76,15 +82,24 @@ def _check_origin(built: pm.Model, idata: Any) -> None:
     if "posterior" not in idata.children:
         raise InputError("idata has no posterior: use pymc.sample, or prior_fit for the priors")
     observed, own = _group(idata, "observed_data"), built[_DIGEST].get_value()
-    if _group(idata, "constant_data").get(_DIGEST, own) != own or any(
-        not np.array_equal(observed[each.name], built.rvs_to_values[each].data)
-        for each in built.observed_RVs
-        if each.name in observed
+    drawn = _group(idata, "posterior")
+    # nutpie and pruning both leave the digest out, but the free variables still show their terms.
+    if (
+        _group(idata, "constant_data").get(_DIGEST, own) != own
+        or any(
+            drawn[dim].values.tolist() != list(built.coords.get(dim, ()))
+            for name, dim in _FREE_TERMS.items()
+            if name in drawn and dim in drawn[name].dims
+        )
+        or any(
+            not np.array_equal(observed[each.name], built.rvs_to_values[each].data)
+            for each in built.observed_RVs
+            if each.name in observed
+        )
     ):
         raise InputError(
             "these are draws for another model or other data: give those that were built"
         )
-    drawn = _group(idata, "posterior")
     if strays := [
         name for name in _OF_OTHER_MODELS if name in drawn and name not in built.named_vars
     ]:
@@ -157,6 +172,13 @@ def _is_as_built(built: pm.Model, drawn: xr.Dataset, statistics: xr.Dataset) -> 
     return bool(np.ptp(gaps) < _SAME_DENSITY)
 
 
+def _has_another_likelihood(built: pm.Model, idata: xr.DataTree) -> bool:
+    """Whether the draws show that something which the built model observes was not observed."""
+    observed, fixed = _group(idata, "observed_data"), _group(idata, "constant_data")
+    names = [each.name for each in built.observed_RVs]
+    return any(name not in observed and (bool(observed) or name in fixed) for name in names)
+
+
 @in_double_precision
 def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
     """Draws of ``build(model, data)``, extended or not, as a fit to price, check, report and save.
@@ -185,12 +207,14 @@ def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
         {dim: posterior[dim] for dim in _SAMPLE},
     ).drop_attrs()
     extended = not _is_as_built(built, _group(idata, "posterior"), given)
+    change = "with another likelihood" if _has_another_likelihood(built, idata) else "extended"
     if isinstance(settled, Resolved):
         posterior = posterior.rename({variable_of(t): t for t in settled.model.all_terms})
         sampled = adopt_multi_state(settled, data, posterior, statistics, extended=extended)
     else:
         sampled = adopt_lee_carter(settled, data, posterior, statistics)
     doubts, notes = about_steps(posterior) if extended else ([], [])
+    doubts += [_NO_RECORD] * (not given)
     for text in (*doubts, *notes):
         warn(text)
     return finished_fit(
@@ -198,5 +222,5 @@ def from_pymc(model: Model, data: Data, idata: xr.DataTree) -> Fit:
         data,
         doubts=[*sampled.facts["doubts"], *doubts],
         notes=[*sampled.facts.get("notes", ()), *notes],
-        pymc_model="extended" if extended else "as built",
+        pymc_model=change if extended else "as built",
     )

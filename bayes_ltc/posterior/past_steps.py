@@ -35,6 +35,18 @@ def _doubt_of_law(name: str, steps: np.ndarray) -> str | None:
     )
 
 
+def _doubt_of_drift(name: str, steps: np.ndarray) -> str | None:
+    """Whether an index's past steps lie to one side of its drift, by their own standard error."""
+    error = steps.std(axis=-1, ddof=1) / np.sqrt(steps.shape[-1])
+    if not (gap := np.abs(np.mean(steps.mean(axis=-1) / error, axis=(0, 1))).max()) > _UNLIKE:
+        return None
+    return (
+        f"The drift of {name} is {gap:.1f} standard errors from the mean of its past steps, so "
+        "projections break with the past. A prior of your own is on the reported drift, which is "
+        "that of the average age times the number of ages."
+    )
+
+
 def about_steps(posterior: xr.Dataset) -> tuple[list[str], list[str]]:
     """Doubts and notes on the frailty or the indices of an extended model."""
     found: dict[str, str | None] = {}
@@ -46,7 +58,8 @@ def about_steps(posterior: xr.Dataset) -> tuple[list[str], list[str]]:
             name = f"the {surface} index"
             change = index.diff(f"{surface}_year") - posterior[f"{surface}_drift"]
             steps = (change / posterior[f"{surface}_volatility"]).to_numpy()
-            found[name] = _doubt_of_law(name, steps) or _doubt_of_size(name, steps)
+            checks = _doubt_of_law, _doubt_of_size, _doubt_of_drift
+            found[name] = next(filter(None, (check(name, steps) for check in checks)), None)
     note = (
         f"Projections continue {listing(found)} with independent normal steps, whatever the "
         "extended PyMC model says of past ones."

@@ -109,12 +109,12 @@ class Record(Spec):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = added(())
     shareable: bool = added(False)
-    pymc_model: Literal["as built", "extended"] | None = added(None)
+    pymc_model: Literal["as built", "extended", "with another likelihood"] | None = added(None)
 
     @property
     def extended(self) -> bool:
         """Whether the draws may be of other priors or data than the model and digest say."""
-        return self.pymc_model == "extended"
+        return self.pymc_model not in (None, "as built")
 
     @property
     def given(self) -> bool:

@@ -41,6 +41,11 @@ def sampled(built, draws=150, tune=150, chains=2):
     )
 
 
+def as_sampled(posterior):
+    calm = xr.zeros_like(posterior["chain"] + posterior["draw"], bool).to_dataset(name="diverging")
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": calm})
+
+
 @pytest.fixture(scope="module")
 def counts():
     model, data = bl.three_state(), bl.example("hrs-1998-2010")
@@ -80,7 +85,7 @@ def test_pymcs_draws_give_the_results_of_a_fit(family, request, tmp_path):
 @FAMILIES
 def test_pymcs_pointwise_likelihood_is_the_fits(family, request):
     model, data, built, idata = request.getfixturevalue(family)
-    idata = pm.compute_log_likelihood(idata.copy(), model=built, **QUIET)
+    idata = pm.stats.compute_log_likelihood(idata.copy(), model=built, **QUIET)
     ours = bl.log_likelihood(bl.from_pymc(model, data, idata), data)
     theirs = [idata["log_likelihood"][each.name] for each in built.observed_RVs]
     np.testing.assert_allclose(np.dstack(theirs), ours["log_likelihood"]["observed"], atol=1e-7)
@@ -149,6 +154,7 @@ def test_a_shared_slope_is_priced_and_marked_as_an_extension(counts, tmp_path, c
     tied = bl.fit(model.replace(ties=[bl.Tie(term="female", transitions=model.transitions)]), data)
     one, other = (bl.price(each, MAN)["ltc"] for each in (fit, tied))
     assert abs(one.mean() - other.mean()) < 4 * np.hypot(az.mcse(one.values), az.mcse(other.values))
+    assert not fit.record.doubts
     assert fit.record.extended and "log_prior" not in bl.to_arviz(fit).children
     with pytest.raises(bl.InputError, match="extended PyMC model"):
         bl.prior_sensitivity(fit)
@@ -178,7 +184,7 @@ def test_chains_of_opposite_sign_are_one_posterior(three_state_fit):
     sign = xr.DataArray([1, -1, -1, 1], dims="chain")
     drawn = three_state_fit.posterior
     flipped = drawn.assign(loading=drawn["loading"] * sign, frailty=drawn["frailty"] * sign)
-    idata = xr.DataTree.from_dict({"posterior": flipped})
+    idata = as_sampled(flipped)
     with pytest.warns(bl.ResultWarning, match="independent normal steps"):
         fit = bl.from_pymc(three_state_fit.model, bl.example("synthetic-three-state"), idata)
     xr.testing.assert_allclose(fit.posterior, drawn)
@@ -194,7 +200,7 @@ def test_past_steps_unlike_the_projected_ones_are_a_doubt(three_state_fit, lee_c
         (three_state_fit, frailty, "synthetic-three-state", "the frailty"),
         (lee_carter_fit, index, "synthetic-lee-carter", "the health index"),
     ):
-        idata = xr.DataTree.from_dict({"posterior": changed})
+        idata = as_sampled(changed)
         (doubt,) = bl.from_pymc(fit.model, bl.example(example), idata).record.doubts
         assert doubt.startswith(f"The past steps of {name} are")
 
@@ -207,10 +213,57 @@ def test_a_drift_and_volatility_that_follow_their_priors_are_a_doubt(lee_carter_
         {"mortality_drift": drift + volatility * rng.normal(size=drift.shape)},
         {"mortality_volatility": volatility * rng.lognormal(0, 0.6, drift.shape)},
     ):
-        idata = xr.DataTree.from_dict({"posterior": drawn.assign(changed).isel(draw=slice(100))})
+        idata = as_sampled(drawn.assign(changed).isel(draw=slice(100)))
         fit = bl.from_pymc(lee_carter_fit.model, bl.example("synthetic-lee-carter"), idata)
         (doubt,) = fit.record.doubts
         assert doubt.startswith("The drift or volatility of the mortality index")
+
+
+def test_a_drift_on_the_scale_of_one_age_is_a_doubt(lee_carter_fit):
+    drawn, data = lee_carter_fit.posterior.isel(draw=slice(100)), bl.example("synthetic-lee-carter")
+    assert not bl.from_pymc(lee_carter_fit.model, data, as_sampled(drawn)).record.doubts
+    small = drawn.assign(mortality_drift=drawn["mortality_drift"] / drawn.sizes["mortality_age"])
+    (doubt,) = bl.from_pymc(lee_carter_fit.model, data, as_sampled(small)).record.doubts
+    assert doubt.startswith("The drift of the mortality index is")
+
+
+@pytest.mark.parametrize(
+    ("name", "example"), [("hrs_fit", "hrs-1998-2010"), ("panel_fit", "synthetic-panel")]
+)
+def test_rates_far_from_the_data_are_a_doubt(name, example, request):
+    """As when draws are of exposures in another unit, or lose an effect that they were given."""
+    fit, data = request.getfixturevalue(name), bl.example(example)
+    drawn = fit.posterior.isel(draw=slice(100))
+    assert not bl.from_pymc(fit.model, data, as_sampled(drawn)).record.doubts
+    halved = drawn.assign(intercept=drawn["intercept"] - np.log(2))
+    (doubt,) = bl.from_pymc(fit.model, data, as_sampled(halved)).record.doubts
+    assert doubt.startswith("The rates of these draws are far from those that the data show")
+    if name == "hrs_fit":
+        lost = float(doubt.partition("log-likelihood is ")[2].split()[0].replace(",", ""))
+        assert lost == pytest.approx(data.table["count"].sum() * (np.log(2) - 0.5), rel=0.01)
+
+
+def test_draws_with_no_sampler_behind_them_are_a_doubt(hrs_fit):
+    idata = xr.DataTree.from_dict({"posterior": hrs_fit.posterior})
+    (doubt,) = bl.from_pymc(hrs_fit.model, bl.example("hrs-1998-2010"), idata).record.doubts
+    assert "without a sampler's record" in doubt
+
+
+@pytest.mark.parametrize("prune", [False, True])
+def test_a_likelihood_of_ones_own_is_not_scored_as_the_models(counts, prune, tmp_path):
+    model, data, _, _ = counts
+    with bl.build(model, data) as built:
+        seen = built.rvs_to_values[built["count"]].data.astype(built["count"].dtype)
+        pm.Normal(
+            "own", sum(built[name].sum() for name in ("intercept", "age", "female")), observed=0
+        )
+    idata = sampled(pm.do(built, {"count": seen}, prune_vars=prune), 8, 20)
+    bl.from_pymc(model, data, idata).save(tmp_path / "fit.nc")
+    fit = bl.load(tmp_path / "fit.nc")
+    assert fit.record.extended
+    for score in (bl.to_arviz, bl.log_likelihood):
+        with pytest.raises(bl.InputError, match="a likelihood of your own"):
+            score(fit)
 
 
 def test_a_replaced_drift_or_cohort_law_governs_the_past_too(few_cells):
@@ -264,6 +317,13 @@ def test_draws_of_another_model_or_other_data_are_refused(counts):
     for given in ((model.replace(terms=["age"]), data), (model, other)):
         with pytest.raises(bl.InputError, match="another model or other data"):
             bl.from_pymc(*given, idata)
+
+
+def test_draws_that_have_lost_their_digest_still_show_their_terms(counts):
+    """As those of nutpie do, and those of a pruned model."""
+    model, data, _, idata = counts
+    with pytest.raises(bl.InputError, match="another model or other data"):
+        bl.from_pymc(model.replace(terms=["age"]), data, idata.drop_nodes("constant_data"))
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from bayes_ltc.inference.multistate.doubts import Doubts
 from bayes_ltc.inference.multistate.fast_declaration import declare
 from bayes_ltc.inference.multistate.frailty_coordinates import Residuals
 from bayes_ltc.inference.multistate.information import Information
+from bayes_ltc.inference.multistate.misfit import misfit
 from bayes_ltc.inference.multistate.panel_segments import Segments
 from bayes_ltc.inference.multistate.panel_thinning import PanelLikelihood
 from bayes_ltc.inference.multistate.parameters import Parameters, panel_arguments
@@ -234,6 +235,8 @@ def adopt_multi_state(
     prepared = next(attempts(*settled, group=True))
     found.check_mode(prepared.information, own_priors=not extended)
     draws = Parameters.of(model).oriented(unlabel_draws(model, posterior))
+    if extended:
+        found.tell(misfit(prepared.information, settled.cells, draws))
     labelled = label_draws(model, draws, posterior.sizes["chain"])
     labelled.update(posterior.drop_vars(list(labelled)))
     return _finished(found, data, draws, labelled, statistics)

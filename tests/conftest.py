@@ -1,5 +1,6 @@
 """A few seeded real fits, shared by every test, and the means to run commands."""
 
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +16,21 @@ from bayes_ltc.data.panel import Panel
 from bayes_ltc.tables.dates import year_of_days
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-QUICK = ("data", "markov", "readers", "spec", "tables")
+TURNS = {"inference": -1, **dict.fromkeys(("data", "markov", "readers", "spec", "tables"), 1)}
 
 
 def pytest_configure(config):
     """Keep the order below: xdist would put the files with the most tests first."""
     config.option.loadscopereorder = False
+    # As in the command: imports and compilation make millions of objects that are not garbage.
+    gc.set_threshold(200_000, 20, 100)
 
 
 def pytest_collection_modifyitems(items):
-    """Files that fit models go first, so that no worker is left with a long one at the end."""
-    here = Path(__file__).parent
-    items.sort(key=lambda item: item.path.resolve().relative_to(here.resolve()).parts[0] in QUICK)
+    """The tests of inference go first, since each file compiles other models, which the rest then
+    find on disk. Short files go last, so that no worker is left with a long one at the end."""
+    here = Path(__file__).resolve().parent
+    items.sort(key=lambda item: TURNS.get(item.path.resolve().relative_to(here).parts[0], 0))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -101,15 +101,19 @@ def sections_of(subject: Subject) -> list[Section]:
     subject.noted(subject.years)
     # Projections run in kernels that release the interpreter, and checks and drawings hold it, so
     # the two go side by side. One thread makes all the projections, so warnings keep their order.
+    # It would be done first, so it also takes the cross-check.
     pool = ThreadPoolExecutor(1)
     try:
         projected = [pool.submit(section, subject) for section in (projection, uncertainty)]
         stresses = pool.submit(stress_table, subject)
         projected.append(pool.submit(lambda: reserves_and_stresses(subject, stresses.result())))
-        judged = [section(subject) for section in (checks, variants, crosscheck)]
-        checked, compared, crossed = (with_images(section) for section, _ in judged)
-        body = [data_and_exclusions(subject), model_and_basis(subject), checked, compared]
-        body += [*(with_images(each.result()) for each in projected), crossed]
+        crossed = pool.submit(crosscheck, subject)
+        judged = [section(subject) for section in (checks, variants)]
+        body = [data_and_exclusions(subject), model_and_basis(subject)]
+        body += [with_images(section) for section, _ in judged]
+        body += [with_images(each.result()) for each in projected]
+        judged.append(crossed.result())
+        body.append(judged[-1][0])
     finally:
         pool.shutdown(cancel_futures=True)
     findings = [*(each for _, found in judged for each in found), *_cautions(subject)]

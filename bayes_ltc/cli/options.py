@@ -238,17 +238,18 @@ class LifeOptions:
         list[str] | None, _life("NAME=VALUE, as in urban=1 or education=high.")
     ] = None
 
-    def lives(self, fit: "Fit") -> "list[Life]":
+    def lives(self, fit: "Fit", *, men_first: bool = False) -> "list[Life]":
         from bayes_ltc.spec.lives import life_grid
 
         covariates: dict[str, list[str]] = {}
         for name, value in pairs(self.covariate, "--covariate"):
             covariates.setdefault(name, []).append(value)
         by_sex = fit.model.family != "multi-state" or fit.multi_state().uses("sex")
+        sexes = sorted(fit.record.sexes, reverse=True) if men_first else fit.record.sexes
         return life_grid(
             covariates,
             age=self.age or [65],
-            sex=self.sex or (fit.record.sexes if by_sex else None),
+            sex=self.sex or (sexes if by_sex else None),
             state=[_by_state(s, "--state") if "=" in s else s for s in self.state or []],
             months_in_state=self.months_in_state,
             year=self.year,

@@ -51,7 +51,8 @@ def report(
     bl.report(
         opened,
         output,
-        lives=lives.lives(opened) if given(lives) else None,
+        # In the order of a report's usual lives, whose first is its headline.
+        lives=lives.lives(opened, men_first=True) if given(lives) else None,
         policies=policy.policies(opened),
         title=title,
         disability=disability,

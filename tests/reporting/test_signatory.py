@@ -204,3 +204,15 @@ def test_a_key_has_no_marks_that_are_not_drawn(hrs_fit):
         "Crude" in text or "Midpoint" in text
         for text in key(dataclasses.replace(phased(), idata=tree))
     )
+
+
+def test_a_stress_on_a_stressed_basis_is_said_to_be_a_second_one(write, hrs_fit, hrs_report):
+    life = bl.Life(age=65, sex="male")
+    stressed = write(hrs_fit.thin(100), lives=life, policies=bl.LTC(), stress="disability")
+    assert "on top of this report's stress) raises this premium" in stressed.text
+    assert "on top of this report's stress" not in hrs_report.text
+
+
+def test_the_usual_age_gives_the_usual_headline(cli, read, tmp_path):
+    cli("report", "published:li-2017/static", "--age", 65, "-o", tmp_path / "report.html")
+    assert "A man aged 65 can expect" in read(tmp_path / "report.html").text

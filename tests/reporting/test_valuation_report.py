@@ -39,10 +39,17 @@ def test_the_first_screen_has_the_reserves_and_what_they_leave_out(page, valued)
     first = page.text.partition("The block")[0]
     assert "At 1 January 2026 the reserve for 12 policies in force is" in first
     assert "It leaves out the uncertainty of the rates' parameters" in first
+    assert "how insured lives differ" in first
     assert "leans on decades of extrapolated trend" in first
     assert "SYNTHETIC POLICIES" in first
     totals = page.sheet("Reserves at 1 January 2026").set_index("quantity")["mean"]
     assert totals["reserve"] == pytest.approx(valued()["reserve"].mean().item())
+
+
+def test_the_checks_of_a_fit_are_not_taken_to_have_passed(write, hrs_fit, block, page):
+    statuses = write(bl.value(hrs_fit.thin(20), block, DATE)).statuses
+    assert statuses["Convergence"] == "pass" and statuses["The fit's other checks"] == "not run"
+    assert "The fit's other checks" not in page.statuses
 
 
 def test_the_parts_add_up_to_the_reserve_under_every_stress(page):

@@ -9,7 +9,7 @@ from bayes_ltc.reporting.labels import in_sentence, in_words, lower_name, quanti
 from bayes_ltc.reporting.numbers import alike, estimate
 from bayes_ltc.reporting.policy_wording import interest_in_words, policy_in_words
 from bayes_ltc.reporting.report_inputs import Subject
-from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out
+from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out, named_stress
 from bayes_ltc.reporting.sections.reserves import change_in_words
 from bayes_ltc.reporting.tables import grid
 from bayes_ltc.spec.basis import Forecast
@@ -55,12 +55,12 @@ def _framing(subject: Subject, premiums: pd.DataFrame, stresses: pd.DataFrame) -
     if worst["change"] > 0:
         total = estimate({**row, "mean": worst["stressed"]}, "amount")[0]
         largest = (
-            f"{worst['stress']} ({worst['shocks']}) raises this premium to {total} "
-            f"({change_in_words(worst['change'], worst['mc_error'])})"
+            f"{named_stress(subject, worst['stress'], worst['shocks'])} raises this premium to "
+            f"{total} ({change_in_words(worst['change'], worst['mc_error'])})"
             f"{against_interval(row, worst['stressed'])}."
         )
-    others = "how insured lives differ", "any change in interest or lapses"
-    items = left_out(subject, row["sd"] > 0, subject.lives[0].year, *others)
+    others = "any change in interest or lapses"
+    items = left_out(subject, row["sd"] > 0, subject.lives[0].year, others)
     items |= {"Largest stress": largest, "Valuation date": _date(subject)}
     stressed = dict(zip(own["stress"], own["stressed"], strict=True))
     return framing(subject, items, f"{life}: {lower_name(quantity)}", row, stressed)

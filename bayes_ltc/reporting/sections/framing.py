@@ -88,11 +88,16 @@ def left_out(subject: Subject, varies: bool, year: int | None, *others: str) -> 
     held = [name for name, counted in sources.items() if counted and varies]
     missing = [name for name in sources if name not in held]
     missing += ["any further shock year"] * bool(getattr(subject.fit.model, "shock_years", ()))
-    missing += ["error in the model", "chance between lives", *others]
+    missing += ["error in the model", "chance between lives", "how insured lives differ", *others]
     start = (
         f"It holds only {in_words(held)}. It leaves" if held else "There is none. The figure leaves"
     )
     return {"Interval": f"{start} out {in_words(missing)}."}
+
+
+def named_stress(subject: Subject, name: str, shocks: str) -> str:
+    on_top = ", on top of this report's stress" * bool(subject.basis.stress)
+    return f"{name} ({shocks}{on_top})"
 
 
 def against_interval(base: Mapping[Any, Any], stressed: float) -> str:

@@ -65,6 +65,8 @@ def _lee_carter(subject: Subject, model: LeeCarter) -> list[str]:
         if model.joint_sexes
         else "Each sex and surface is fitted and forecast on its own, so their shocks are "
         "independent and their forecasts can drift apart.",
+        "When this model's forecasts were set against later deaths in four countries, its "
+        "intervals were mostly too narrow.",
     ]
     if model.shock_years:
         found.append(

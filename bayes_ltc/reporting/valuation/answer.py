@@ -8,11 +8,15 @@ from bayes_ltc.reporting.blocks import Block, Finding, Findings, Section, Table
 from bayes_ltc.reporting.labels import in_words
 from bayes_ltc.reporting.numbers import alike, amount, estimate, estimate_cell, fixed, percent
 from bayes_ltc.reporting.policy_wording import count, interest_in_words
-from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out
+from bayes_ltc.reporting.sections.framing import against_interval, framing, left_out, named_stress
 from bayes_ltc.reporting.valuation.runs import BASE, RESERVES, Valued
 
 NOT_VALUED = "invalid"
 IN_FORCE = ("active", "claim")
+_ELSEWHERE = (
+    "Whether the model reproduces its data, rests on its priors or is the best variant is judged "
+    "only in the fit's own report. Read that too: bayes-ltc report makes it."
+)
 
 
 def policies(number: float) -> str:
@@ -40,7 +44,8 @@ def _largest_stress(valued: Valued) -> str:
     share = f" ({percent(run.change / base['mean'], 1, signed=True)})" if base["mean"] > 0 else ""
     rise, total = amount(run.change, run.change_error), estimate(run.total(), "amount")[0]
     where = against_interval(base, run.total()["mean"])
-    return f"{name} ({run.shocks}) raises the reserve by {rise}{share}, to {total}{where}."
+    stress = named_stress(valued.subject, name, run.shocks)
+    return f"{stress} raises the reserve by {rise}{share}, to {total}{where}."
 
 
 def _framing(valued: Valued) -> list[Block]:
@@ -108,6 +113,7 @@ def answer(valued: Valued, warned: Sequence[Finding]) -> Section:
         findings.insert(0, Finding("Intervals", "caution", text))
     if fit.record.diagnostics:
         findings.append(Finding("Convergence", "pass" if fit.converged else "fail", fit.verdict))
+        findings.append(Finding("The fit's other checks", "not run", _ELSEWHERE))
     table = Table(f"Reserves at {valued.date}", shown, totals, note, 1)
     return Section(
         "The valuation", [lead, *_framing(valued), table, Findings.worst_first(findings)]

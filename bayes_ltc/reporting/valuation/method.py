@@ -86,6 +86,6 @@ def rerun(valued: Valued) -> Section:
     }
     text = "This Python makes the valuation and the report again, in a folder that holds the files."
     if not subject.fit.record.given:
-        text += " Save the fit as fit.nc. Its own report has its checks, and says how to refit it."
+        text += " Save the fit as fit.nc. Its own report says how to refit it."
     blocks: list[Block] = [Table("Record", facts(items)), text, Code(_script(valued))]
     return Section("Record for a rerun", blocks)

@@ -1,4 +1,4 @@
-"""exp over an array, in plain arithmetic so that it compiles to vector instructions.
+"""exp and log over an array, in plain arithmetic so that they compile to vector instructions.
 
 Numba calls the C library once for each element, which is three times as slow.
 """
@@ -15,7 +15,9 @@ _LOG_2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52
 """Adding this rounds to a whole number, which is left in the sum's lowest bits."""
 _SERIES = tuple(1 / math.factorial(order) for order in range(13, -1, -1))
-_SMALLEST = -708.0
+_SMALLEST, LARGEST_EXPONENT = -708.0, 709.0
+_ODD_SERIES = tuple(2 / order for order in range(21, 0, -2))
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @kernel
@@ -31,3 +33,19 @@ def exp_in_place(values: np.ndarray, most: float) -> None:
             total = total * rest + coefficient
         power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
         values[k] = 0.0 if x < _SMALLEST else total * power
+
+
+@kernel
+def log_in_place(values: np.ndarray) -> None:
+    """log(x) for each x of a vector, to an ulp or two. Each is 1e-300 or more, or not a number."""
+    for k in range(len(values)):
+        x = values[k]
+        bits = np.float64(x).view(np.int64)
+        twos = (bits - _ROOT_HALF) >> 52
+        near_1 = np.int64(bits - (twos << 52)).view(np.float64)
+        ratio = (near_1 - 1) / (near_1 + 1)
+        total = 0.0
+        for coefficient in _ODD_SERIES:
+            total = total * (ratio * ratio) + coefficient
+        whole = np.float64(np.int32(twos))
+        values[k] = whole * _LOG_2_HIGH + (whole * _LOG_2_LOW + ratio * total) if x < np.inf else x

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_ltc.inference.sampler.kernels import summing_kernel
-from bayes_ltc.markov.elementary import exp_in_place
+from bayes_ltc.markov.elementary import LARGEST_EXPONENT, exp_in_place
 from bayes_ltc.markov.graph import kernel
 from bayes_ltc.markov.records import entry_chances, entry_slopes, misread_masks, misread_slopes
 from bayes_ltc.markov.segments import log_probabilities
@@ -18,7 +18,6 @@ ANCHOR, GRADIENT, HESSIAN = range(3)
 """The rows of the ``correction`` of `panel_segments`."""
 
 _LARGEST_LOG_RATE = math.log(1e8)
-_LARGEST_EXPONENT = 709.0
 
 
 @summing_kernel
@@ -44,7 +43,7 @@ def cell_totals(
         for k in range(terms):
             for t in range(periods.shape[1]):
                 levels[s, t] += slopes[s, k] * periods[k, t]
-    exp_in_place(levels.reshape(-1), _LARGEST_EXPONENT)
+    exp_in_place(levels.reshape(-1), LARGEST_EXPONENT)
     for s in range(len(slopes)):
         factor[:] = 0.0
         weight[:] = 0.0
@@ -54,7 +53,7 @@ def cell_totals(
             by_slope[s, k] = totals[s, k]
             for p in range(size):
                 factor[p] += slope * profiles[k, p]
-        exp_in_place(factor, _LARGEST_EXPONENT)
+        exp_in_place(factor, LARGEST_EXPONENT)
         for t in range(periods.shape[1]):
             level, expected = levels[s, t], 0.0
             for p in range(size):

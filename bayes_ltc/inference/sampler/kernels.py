@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from bayes_ltc.markov.disk_cache import cached_kernel
+from bayes_ltc.markov.elementary import LARGEST_EXPONENT, exp_in_place, log_in_place
 from bayes_ltc.markov.graph import OPTIONS, kernel
 
 summing_kernel = cached_kernel(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
+_STIRLING = 12.0
+"""From here on the series is good to 1e-13."""
 
 
 @summing_kernel
@@ -34,33 +37,54 @@ def transposed_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _log_gamma_and_slope(x: float) -> tuple[float, float]:
-    """log Gamma(x) less a constant, and digamma(x), from one logarithm: Stirling's series."""
-    product, reciprocals = 1.0, 0.0
-    while x < 12.0:
-        product, reciprocals, x = product * x, reciprocals + 1 / x, x + 1
-    log, r = math.log(x), 1 / x
-    r2 = r * r
-    value = (x - 0.5) * log - x + r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 / 1680)))
-    slope = log - r / 2 - r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 / 240)))
-    return value - (math.log(product) if reciprocals else 0.0), slope - reciprocals
+def _log_gammas(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """log Gamma(x) less a constant, and digamma(x), by Stirling's series. ``values`` is spoilt."""
+    value, slope = np.zeros(len(values)), np.zeros(len(values))
+    for k in range(len(values)):
+        if values[k] < _STIRLING:
+            product = 1.0
+            while values[k] < _STIRLING:
+                product *= values[k]
+                slope[k] -= 1 / values[k]
+                values[k] += 1
+            value[k] = -math.log(product)
+    logs = values.copy()
+    log_in_place(logs)
+    for k in range(len(values)):
+        x, r = values[k], 1 / values[k]
+        r2 = r * r
+        value[k] += (x - 0.5) * logs[k] - x
+        value[k] += r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680))))
+        slope[k] += logs[k] - r / 2
+        slope[k] -= r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240))))
+    return value, slope
 
 
 @kernel
 def negative_binomial(
     log_rate: np.ndarray, dispersion: np.ndarray, counts: np.ndarray, exposure: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Counts, whole or not, with variance mean + (dispersion[0] mean)^2."""
-    size = dispersion[0] ** -2
-    base, base_slope = _log_gamma_and_slope(size)
-    value, by_size, by_rate = 0.0, 0.0, np.zeros(len(counts))
-    for cell in range(len(counts)):
+    """Counts, whole or not, with variance mean + (dispersion[0] mean)^2.
+
+    Each function is taken over all the cells at once, which lets it use vector instructions.
+    """
+    size, cells = dispersion[0] ** -2, len(counts)
+    by_rate, spread, shape = log_rate.copy(), np.empty(cells), np.full(cells + 1, size)
+    exp_in_place(by_rate, LARGEST_EXPONENT)
+    for cell in range(cells):
+        mean = exposure[cell] * by_rate[cell]
+        spread[cell], shape[cell] = 1 + mean / size, counts[cell] + size
+        by_rate[cell] = (counts[cell] - mean) / spread[cell] if exposure[cell] > 0 else 0.0
+    log_in_place(spread)
+    gamma, gamma_slope = _log_gammas(shape)
+    value, by_size, log_size = 0.0, 0.0, math.log(size)
+    for cell in range(cells):
         if exposure[cell] > 0:
-            count, ratio = counts[cell], exposure[cell] * math.exp(log_rate[cell]) / size
-            log_spread, residual = math.log(1 + ratio), (count - ratio * size) / (1 + ratio)
-            gamma, gamma_slope = _log_gamma_and_slope(count + size)
-            value += gamma - base + count * log_rate[cell] - (count + size) * log_spread
-            by_rate[cell] = residual
-            by_size += gamma_slope - base_slope - log_spread - residual / size
-    by_dispersion = np.full(1, -2 * by_size * size / dispersion[0])
-    return value - counts.sum() * math.log(size), by_rate, by_dispersion
+            count = counts[cell]
+            value += (
+                (gamma[cell] - gamma[cells])
+                + count * (log_rate[cell] - log_size)
+                - (count + size) * spread[cell]
+            )
+            by_size += gamma_slope[cell] - gamma_slope[cells] - spread[cell] - by_rate[cell] / size
+    return value, by_rate, np.full(1, -2 * by_size * size / dispersion[0])

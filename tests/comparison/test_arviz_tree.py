@@ -2,8 +2,11 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
+from scipy.special import softmax
 
 import bayes_ltc as bl
+from bayes_ltc.comparison.sensitivity import _distance, _sensitivity
 from tests.posterior.test_storage import STORED
 
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape", "ignore:DataTree.ds")
@@ -32,8 +35,18 @@ def test_arviz_finds_the_sensitivities_that_we_report(trees, family):
     tree = tree.copy()
     tree["posterior"] = years.reset_coords(drop=True)
     theirs = az.psense_summary(tree, round_to=6).iloc[0]
+    values = years["life_expectancy"].to_numpy().ravel()
     for name in ("prior", "likelihood"):
-        assert theirs[name] == pytest.approx(ours[name], rel=0.02)
+        (logs,) = tree[f"log_{name}"].data_vars.values()
+        total = logs.to_numpy().reshape(len(values), -1).sum(axis=1)
+        assert ours[name] == pytest.approx(_sensitivity(values[None], total).item())
+        # ArviZ first smooths the tails of the weights, which is the whole of the difference.
+        smoothed = [
+            _distance(values, softmax(array_stats.power_scale_lw(total, alpha=power, axis=0)))
+            / abs(np.log2(power))
+            for power in (0.99, 1.01)
+        ]
+        assert theirs[name] == pytest.approx(np.mean(smoothed), abs=2e-6)
 
 
 @FAMILIES

@@ -43,7 +43,11 @@ def _continuance(future: Future, life: Life, months: int) -> xr.Dataset:
 
     length, unended, *rest = future.map(life, work)
     if (left := unended.mean()) > _UNENDED:
-        note = f"At the last age {left:.1%} of claims still run; their later months are left out."
+        whose = ", ".join(filter(None, [life.sex, f"from age {life.age}"]))
+        note = (
+            f"At the last age {left:.1%} of claims still run ({whose}); their later months are "
+            "left out."
+        )
         future.notes[note] = None
     variables = {
         "mean_claim_months": length,

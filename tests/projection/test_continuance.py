@@ -39,7 +39,7 @@ def test_a_claim_runs_on_through_every_disabled_state():
 
 def test_claims_cut_off_by_the_last_age_are_warned_of():
     fit = constant_rates({"H->D": 0.1, "D->Dead": 0.2})
-    with pytest.warns(bl.ResultWarning, match="36.8% of claims still run"):
+    with pytest.warns(bl.ResultWarning, match=r"36.8% of claims still run \(from age 80\)"):
         bl.continuance(fit, bl.Life(age=80, max_age=85))
 
 

@@ -251,8 +251,7 @@ def _priors(subject: Subject) -> tuple[list[Block], Finding]:
             f"their mean or their spread: {largest}. With 10% more weight on the priors, no mean "
             f"moves by more than about {significant(table['shift'].abs().max() / 10, 1)} of its SD."
         )
-    untested = "reserves and claim lengths" if subject.graph.disabled else "reserves"
-    text += f" Those are expectancies and premiums; {untested} are not tested."
+    text += f" Reserves{' and claim lengths' * bool(subject.graph.disabled)} are not tested."
     text = " ".join([text, *(each for each in table.attrs["warnings"] if each.startswith(NOISE))])
     shown = grid(
         table.assign(name=table["quantity"].map(quantity_name)),

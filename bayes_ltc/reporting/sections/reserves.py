@@ -156,7 +156,7 @@ def _stressed_reserves(subject: Subject, held: xr.Dataset) -> list[Block]:
     note = (
         f"{quantity_name(policy.quantity)}, issued to {in_sentence(subject.names[0])}: means, "
         "above their change. Each stress runs from issue, and the premium stays as it was agreed. "
-        "The workbook has every year and state, with intervals."
+        "Rounded figures need not add up. The workbook has every year and state, with intervals."
     )
     return [Table("Reserves under stress", shown, table, note, 2)]
 

@@ -6,7 +6,7 @@ import xarray as xr
 from bayes_ltc.spec.errors import listing
 
 _UNLIKE = 2.5
-"""Past steps this many times larger or smaller than projected ones are a doubt, not a note."""
+"""The limit of each check here: a ratio of sizes or spreads, or a number of standard errors."""
 
 
 def _doubt_of_size(name: str, steps: np.ndarray) -> str | None:

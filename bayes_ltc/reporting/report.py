@@ -101,7 +101,7 @@ def sections_of(subject: Subject) -> list[Section]:
     subject.noted(subject.years)
     # Projections run in kernels that release the interpreter, and checks and drawings hold it, so
     # the two go side by side. One thread makes all the projections, so warnings keep their order.
-    # It would be done first, so it also takes the cross-check.
+    # That thread also takes the cross-check, since a panel's checks far outlast its projections.
     pool = ThreadPoolExecutor(1)
     try:
         projected = [pool.submit(section, subject) for section in (projection, uncertainty)]

@@ -10,7 +10,7 @@ from bayes_ltc.markov.graph import OPTIONS, kernel
 
 summing_kernel = cached_kernel(**(OPTIONS | {"fastmath": {"contract", "reassoc"}}))
 _STIRLING = 12.0
-"""From here on the series is good to 1e-13."""
+"""From here on the series is good to 2e-13."""
 
 
 @summing_kernel
